@@ -1,0 +1,1 @@
+"""The reaction table, starting states, Mesa models, agents and their compiled kernels."""

@@ -1,0 +1,82 @@
+"""Checks of single inputs, with errors that name the key and the cure."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+MAX_RATE = 1e100  # products of rates and head counts stay finite
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def brief(value: Any) -> str:
+    """A value as an error quotes it: on one short line."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def number(name: str, value: Any, *, positive: bool = False, high: float = math.inf) -> float:
+    """A finite number that is at least zero, or above it if `positive`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {brief(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result) or result < 0 or (positive and result == 0):
+        least = "above 0" if positive else "of at least 0"
+        raise ValueError(f"{name} must be a finite number {least}, not {result:g}")
+    if result > high:
+        raise ValueError(f"{name} must be at most {high:g}, not {result:g}")
+    return result
+
+
+def rate(name: str, value: Any) -> float:
+    return number(name, value, high=MAX_RATE)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """A whole number from `low` to `high`; 64.0 and 1e6 count as whole."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {brief(value)}")
+    given: Any = value
+    if not low <= given <= high or int(given) != given:
+        raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value}")
+    return int(given)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """One of `options`, whatever its letter case or surrounding spaces."""
+    known = list(options)
+    if isinstance(value, str):
+        for option in known:
+            if option.casefold() == value.strip().casefold():
+                return option
+    raise ValueError(f"{name} must be one of {', '.join(known)}, not {brief(value)}")
+
+
+def unknown_key(key: str, known: Iterable[str], what: str = "keyword") -> str:
+    """The message for a key that does not exist, with the nearest one that does."""
+    names = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(str(key).casefold(), names, n=1)
+    cure = f"did you mean {names[close[0]]!r}?" if close else "use " + ", ".join(names.values())
+    return f"unknown {what} {brief(key)}: {cure}"
+
+
+def require_memory(needed: float, what: str) -> None:
+    """Refuse work that needs more bytes than this machine, or its container, has."""
+    if needed < 1e8:
+        return
+    limit = psutil.virtual_memory().total
+    with suppress(OSError, ValueError):
+        limit = min(limit, int(_CONTAINER_LIMIT.read_text()))
+    if needed > 0.8 * limit:
+        raise ValueError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory and this machine has "
+            f"{limit / 1e9:,.1f} GB: choose a smaller size"
+        )

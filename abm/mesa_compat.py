@@ -1,0 +1,44 @@
+"""What differs between the Mesa versions we support, in one place."""
+
+import sys
+from collections.abc import Callable
+from types import FrameType
+
+import mesa
+
+_RECORDS_STEPS = hasattr(mesa.DataCollector(), "_collection_steps")
+
+
+def batch_run_keeps_row() -> Callable[[int, int], bool] | None:
+    """Inside `mesa.batch_run`, a test of whether it would return the row `stop` or a later one,
+    if the run ended after `steps` steps. None anywhere else.
+
+    It drops the last row (Mesa 3.3), or a last row that is off the period (3.5). That is the row
+    in which a model stops, so the model has to know when it may say that it has.
+    """
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_name != "_model_run_func":
+        frame = frame.f_back
+    if frame is None:
+        return None
+    if not _RECORDS_STEPS:
+        return lambda stop, steps: steps > stop
+    period = max(frame.f_locals.get("data_collection_period", 1), 1)
+    return lambda stop, steps: steps % period == 0
+
+
+def restore_steps(model: mesa.Model, steps: int) -> None:
+    """Set the step count of a fresh model, and the event clock that Mesa 3.5 ties to it."""
+    if steps and hasattr(model, "_default_schedule"):
+        from mesa.time import Priority, Schedule
+
+        model._default_schedule.stop()
+        model.time = float(steps)
+        schedule = Schedule(interval=1.0, start=steps + 1.0)
+        model._default_schedule = model.schedule_recurring(model._do_step, schedule, Priority.HIGH)
+    model.steps = steps
+
+
+def release_id_counter(model: mesa.Model) -> None:
+    """Mesa 3.3 keeps every model that ever had an agent alive, in its table of id counters."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)

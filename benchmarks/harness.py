@@ -1,0 +1,83 @@
+"""What benchmarks and validations share: a row of results, timing, and the peers' environments."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+PEER_HOME = Path(os.environ.get("RPS3_PEERS", ROOT / ".venv-peers"))
+# Each peer's `pip install` commands, in order.
+PEERS = {
+    "rebop": [["rebop==0.9.2"]],
+    "py-pde": [["py-pde==0.59.0"]],
+    "viridicle": [
+        ["setuptools<70", "wheel", "numpy<2", "networkx"],
+        ["--no-build-isolation", "viridicle==0.1.0"],
+    ],
+}
+
+
+class Row(NamedTuple):
+    """One line of the table. `met` is None where there is no target."""
+
+    work: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+    detail: str = ""
+
+
+def fastest(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest wall time of `work`, in seconds. Compile before calling this."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def in_peer(peer: str, script: Path, **arguments: Any) -> Any:
+    """Run `script` in the peer's own environment. It gets `arguments` as JSON in argv[1], and
+    prints its result as JSON on its last line."""
+    return run_script(script, _peer_python(peer), **arguments)
+
+
+def run_script(script: Path, python: Path | str = sys.executable, **arguments: Any) -> Any:
+    # -P: the script's folder has modules named like the libraries they measure.
+    command = [str(python), "-P", str(script), json.dumps(arguments)]
+    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return json.loads(output.splitlines()[-1])
+
+
+def _peer_python(peer: str) -> Path:
+    home = PEER_HOME / peer
+    python, ready = home / "bin" / "python", home / "ready"
+    if not ready.exists():
+        subprocess.run([sys.executable, "-m", "venv", str(home)], check=True)
+        for packages in PEERS[peer]:
+            subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
+        ready.touch()
+    return python
+
+
+def report(package: str, names: list[str]) -> list[Row]:
+    """Run `measure()` of the named modules of `package`, or of all, and print a Markdown table."""
+    sources = sorted((ROOT / package).glob("*.py"))
+    known = [path.stem for path in sources if "\ndef measure(" in path.read_text("utf-8")]
+    if unknown := set(names) - set(known):
+        sys.exit(f"no such measurement: {', '.join(unknown)}; choose from {', '.join(known)}")
+    print("| work | measured | target | | detail |\n|---|---|---|---|---|", flush=True)
+    rows = []
+    for name in names or known:
+        for row in import_module(f"{package}.{name}").measure():
+            verdict = "" if row.met is None else "met" if row.met else "**missed**"
+            print("|", " | ".join([*row[:3], verdict, row.detail]), "|", flush=True)
+            rows.append(row)
+    return rows

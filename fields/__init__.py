@@ -1,0 +1,1 @@
+"""The continuum: rate equations and their theory, the field model, pattern measures."""

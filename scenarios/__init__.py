@@ -1,0 +1,1 @@
+"""Scenarios: loading, running, comparing, storing and sweeping them."""

@@ -1,0 +1,1 @@
+"""Long checks against peers and published results: `python -m validation [NAME…]`."""
