@@ -1,0 +1,19 @@
+"""Measures of a spatial pattern: its cores, its central spiral and its length scales."""
+
+from fields.patterns.cores import find_cores
+from fields.patterns.scales import correlation_length, peak_wavelength, structure_factor
+from fields.patterns.spiral import Spiral, measure_spiral
+from fields.patterns.summary import summarise_pattern
+from fields.patterns.topology import topological_charge, topological_density
+
+__all__ = [
+    "Spiral",
+    "correlation_length",
+    "find_cores",
+    "measure_spiral",
+    "peak_wavelength",
+    "structure_factor",
+    "summarise_pattern",
+    "topological_charge",
+    "topological_density",
+]

@@ -1,0 +1,32 @@
+"""The figures of a pattern in one call, for tables and live readouts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fields.patterns.cores import SmoothPattern
+from fields.patterns.scales import correlation_length, peak_wavelength
+from fields.patterns.snapshot import take_snapshot
+from fields.patterns.spiral import Spiral, central_spiral
+
+
+def summarise_pattern(
+    field: Any, *, boundary: str | None = None, rule: Any = None
+) -> dict[str, float | None]:
+    """`cores`, `wavelength`, `breakup_radius`, `peak_wavelength` and `correlation_length`.
+
+    All come from the present snapshot. What does not apply to it is None.
+    """
+    snapshot = take_snapshot(field, boundary, rule)
+    count, spiral = None, Spiral()
+    if not snapshot.why_no_cores:
+        pattern = SmoothPattern(snapshot)
+        cores = pattern.cores()
+        count, spiral = len(cores), central_spiral(pattern, cores)
+    return {
+        "cores": count,
+        "wavelength": spiral.wavelength,
+        "breakup_radius": spiral.breakup_radius,
+        "peak_wavelength": peak_wavelength(snapshot),
+        "correlation_length": correlation_length(snapshot),
+    }
