@@ -34,8 +34,10 @@ def snapshot(model: "Model") -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def save(model: "Model", path: str | os.PathLike[str]) -> None:
     header, arrays = snapshot(model)
-    if model._has_custom_moves():
-        raise ValueError("a checkpoint holds no code, so it would lose your agent_class: use pickle")
+    if model._code_keywords():
+        raise ValueError(
+            "a checkpoint holds no code, so it would lose your agent_class: use pickle"
+        )
     rows = model.datacollector.model_vars
     header["rows"] = {k: rows[k] for k in ("t", *model.species, *model._reported) if k in rows}
     header["row_steps"] = getattr(model.datacollector, "_collection_steps", None)

@@ -14,6 +14,7 @@ import mesa
 import numpy as np
 
 from abm import checkpoint, checks, mesa_compat
+from abm.interrupts import uninterrupted
 from abm.rule import Rule, load_rule
 
 MAX_SECONDS = 30 * 86400  # estimated work beyond this is refused
@@ -150,7 +151,7 @@ class Model(mesa.Model):
             raise ValueError(f"t must not lie before the model's time {self.t:g}, not {until:g}")
         self.require_feasible(until - self.t)
         while self.t < until:
-            self._run(until)
+            uninterrupted(self._run, until)
             yield
 
     def _run(self, until: float) -> None:
@@ -175,8 +176,9 @@ class Model(mesa.Model):
         """Copy a saved state into a model just built with the same keywords, seed and `t`."""
         raise NotImplementedError
 
-    def _has_custom_moves(self) -> bool:
-        return False
+    def _code_keywords(self) -> dict[str, Any]:
+        """Keywords that hold a user's code, which a pickle can carry and a checkpoint can't."""
+        return {}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, from which `rps3.load_model` continues bit for bit."""
@@ -184,7 +186,7 @@ class Model(mesa.Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         header, arrays = checkpoint.snapshot(self)
-        return _revive, (type(self), header, arrays), self.__getstate__()
+        return _revive, (type(self), header, arrays, self._code_keywords()), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
         """What a copy needs beyond a checkpoint: the data, and whatever a user has attached."""
@@ -195,11 +197,15 @@ class Model(mesa.Model):
         vars(self).update(state)
 
     @classmethod
-    def _from_snapshot(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+    def _from_snapshot(
+        cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], **code: Any
+    ) -> Self:
         model = cls.__new__(cls)
         # A user's subclass may take other arguments than ours.
         ours: Any = next(base for base in cls.__mro__ if "kind" in vars(base))
-        ours.__init__(model, rule=header["rule"], rng=header["seed"], **header["parameters"])
+        ours.__init__(
+            model, rule=header["rule"], rng=header["seed"], **header["parameters"], **code
+        )
         model.t = float(header["t"])
         model._set_state(arrays)
         mesa_compat.restore_steps(model, header["steps"])
@@ -211,8 +217,10 @@ class Model(mesa.Model):
         return f"<{type(self).__name__} {self.rule.name} at t = {self.t:g}>"
 
 
-def _revive(cls: type[Model], header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
-    return cls._from_snapshot(header, arrays)
+def _revive(
+    cls: type[Model], header: dict[str, Any], arrays: dict[str, np.ndarray], code: dict[str, Any]
+) -> Model:
+    return cls._from_snapshot(header, arrays, **code)
 
 
 def _density(species: int, model: Model) -> float:

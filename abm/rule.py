@@ -18,10 +18,11 @@ BUNDLED = Path(__file__).parent / "rules"
 
 # Rates become keywords and species become columns, so neither may take a name in use.
 RESERVED = frozenset(
-    """activation agent_class agent_reporters ax boundary capacity chase chase_operator description
-    dt dtype empty error exchange extinction_time first_loss_time frames hopping initial interval
-    method model noise out parameters replicate replicates rng rule scenario seed self size species
-    survivor until workers""".split()  # noqa: SIM905
+    """activation agent_class agent_reporters at ax boundary burn_in capacity chase chase_operator
+    confidence description dt dtype empty error exchange extinction_time first_loss_time frames free
+    frequencies hopping initial interval log method model noise order out parameters progress radius
+    replicate replicates resolution rng rule samples scenario seed self size species survivor times
+    until vary workers""".split()  # noqa: SIM905
 )
 _NAME = re.compile(r"[^\W\d]\w{0,39}")
 
@@ -106,10 +107,15 @@ class Rule:
     def empty_index(self) -> int | None:
         return None if self.empty is None else self.species.index(self.empty)
 
-    @property
+    @cached_property
     def living(self) -> tuple[int, ...]:
         """The numbers of all species but the empty one."""
         return tuple(i for i, name in enumerate(self.species) if name != self.empty)
+
+    @property
+    def quorum(self) -> int:
+        """With fewer living species than this, a run is extinct: two, unless there is only one."""
+        return min(2, len(self.living))
 
     @cached_property
     def predators(self) -> tuple[int, ...] | None:

@@ -68,3 +68,8 @@ def exponential(bits: np.uint64) -> float:
 def stream_key(seed: int, purpose: int) -> np.uint64:
     """The key of one of a seed's independent streams."""
     return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(1, np.uint64)[0]
+
+
+def words(key: np.uint64, count: int) -> np.ndarray:
+    """The first `count` words of a stream, without compiling anything."""
+    return mix.py_func(key + np.arange(count, dtype=np.uint64) * GOLDEN)

@@ -21,10 +21,11 @@ _NAMES_BY_MODULE = {
     "abm.threads": ["set_threads"],
     "abm.well_mixed": ["WellMixedModel"],
     "fields.model": ["FieldModel"],
-    "fields.patterns": [
+    "rps3.patterns": [
         "correlation_length",
         "find_cores",
         "measure_spiral",
+        "peak_wavelength",
         "structure_factor",
         "topological_charge",
         "topological_density",

@@ -1,0 +1,124 @@
+"""Drawing a batch of attempts on a grid, in loops that vectorise. Lattice and patches share it."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from abm.streams import below, word
+
+LOCAL, BOND, STRAIGHT, BENT = range(4)
+SHAPE_BITS = 2
+BATCH = 512
+AHEAD = 32  # attempts between a prefetch and its use
+# A batch's rows: the group's three sites, and where its level starts in the tables.
+FIRST, SECOND, THIRD, LEVEL = range(4)
+
+U32, U64 = np.uint32, np.uint64
+
+
+def new_scratch() -> tuple[np.ndarray, np.ndarray]:
+    return np.zeros((4, BATCH + AHEAD), dtype=np.uint32), np.zeros(BATCH, dtype=np.uint64)
+
+
+@njit(inline="always")
+def neighbour(y: Any, x: Any, turn: Any, height: Any, width: Any) -> tuple[Any, Any]:
+    """The site one step to the east, north, west or south on the torus, and whether it wrapped."""
+    vertical, backward = (turn & U32(1)) != 0, (turn & U32(2)) != 0
+    place = U32(y) if vertical else U32(x)
+    last = U32(height - U32(1)) if vertical else U32(width - U32(1))
+    stride = U32(width) if vertical else U32(1)
+    wraps = place == (U32(0) if backward else last)
+    step = U32(U32(0) - U32(last * stride)) if wraps else stride
+    here = U32(U32(y * width) + x)
+    return (U32(here - step) if backward else U32(here + step)), wraps
+
+
+@njit(inline="always")
+def group(y: Any, x: Any, turn: Any, shape: Any, height: Any, width: Any) -> tuple[Any, ...]:
+    """A group's three sites, and whether it crosses the edge. A smaller one repeats its last."""
+    first = U32(U32(y * width) + x)
+    second, second_wraps = neighbour(y, x, turn, height, width)
+    # A straight triple turns twice and a bent one once; a bond's four turns end where they began.
+    turns = U32(0) if shape == U32(BOND) else U32(U32(4) - shape)
+    third, third_wraps = neighbour(y, x, U32(turn + turns), height, width)
+    reaches = shape != U32(LOCAL)
+    crosses = reaches & (second_wraps | third_wraps)
+    return first, (second if reaches else first), (third if reaches else first), crosses
+
+
+@njit(nogil=True, cache=True)
+def draw(
+    key: np.uint64,
+    start: int,
+    count: int,
+    geometry: tuple[int, int, bool],
+    site: int,
+    thresholds: np.ndarray,
+    codes: np.ndarray,
+    batch: np.ndarray,
+    rest: np.ndarray,
+) -> None:
+    """Fill `batch` with attempts `start` onward: each is one random word. They fall on `site`,
+    or anywhere if that is negative."""
+    height, width, closed = U32(geometry[0]), U32(geometry[1]), geometry[2]
+    firsts, seconds, thirds, levels = batch[FIRST], batch[SECOND], batch[THIRD], batch[LEVEL]
+    for i in range(count):
+        row, bits = below(word(key, start + i), U64(height))
+        column, rest[i] = below(bits, U64(width))
+        firsts[i], seconds[i] = row, column
+    if site >= 0:
+        firsts[0], seconds[0] = site // geometry[1], site % geometry[1]
+
+    lowest, allowed_turns = codes[0], U64(2 if height == 1 else 3)
+    for i in range(count):
+        thirds[i], levels[i] = (rest[i] >> U64(62)) & allowed_turns, lowest
+    for level in range(len(thresholds)):
+        threshold, code = thresholds[level], codes[level + 1]
+        for i in range(count):
+            levels[i] = code if rest[i] << U64(2) >= threshold else levels[i]
+
+    for i in range(count):
+        shape = U32(levels[i] & U32(3))
+        first, second, third, crosses = group(
+            firsts[i], seconds[i], thirds[i], shape, height, width
+        )
+        firsts[i], seconds[i], thirds[i] = first, second, third
+        levels[i] = U32(0) if crosses & closed else U32(levels[i] >> U32(SHAPE_BITS))
+
+
+@njit(nogil=True, cache=True)
+def margin(counts: np.ndarray, empty: int, watch: int) -> int:
+    """The fewest agents that must be lost before fewer than `watch` living species are left."""
+    result = 0 if watch else 1 << 62
+    for candidate in range(len(counts) if watch else 0):
+        at_least = 0
+        for other in range(len(counts)):
+            at_least += (other != empty) & (counts[other] >= counts[candidate])
+        if at_least >= watch:
+            result = max(result, counts[candidate])
+    return result
+
+
+@njit(inline="always")
+def settle(counts: np.ndarray, first_species: int, tally: int) -> None:
+    """Add a word of four signed 16-bit changes to the head counts."""
+    for species in range(first_species, min(first_species + 4, len(counts))):
+        change = np.int64(np.int16(tally))
+        counts[species] += change
+        tally = (tally - change) >> 16
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return types.void(array, types.uint64), emit
