@@ -1,0 +1,196 @@
+"""Text and TOML files, read as people save and type them."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+MAX_TEXT_BYTES = 16 * 2**20
+MAX_TOML_BYTES = 2 * 2**20
+MAX_REPAIRS = 200
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_SCRIPTS = [
+    "cp1251",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp874",
+    "cp932",
+    "cp936",
+    "cp949",
+    "cp950",
+]
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u201c\u201d\u201e\u00ab\u00bb", '"')
+    | dict.fromkeys("\u2018\u2019\u201a", "'")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("\u200b\ufeff", "")
+)
+_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+")
+_ASSIGNMENT = re.compile(r"(\s*[\w\"' -]+=)([^#]*)(#.*)?")
+
+
+def read_text(path: str | PathLike[str], limit: int = MAX_TEXT_BYTES) -> str:
+    """The text of a file in any usual encoding, with plain newlines and no byte-order mark."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(limit + 1)
+    except (FileNotFoundError, NotADirectoryError):
+        raise ValueError(f"{path}: there is no such file") from None
+    except IsADirectoryError:
+        raise ValueError(f"{path} is a folder; name a file") from None
+    if len(data) > limit:
+        raise ValueError(f"{path} is larger than the limit of {limit / 2**20:g} MB")
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"{path}, line {line}: unreadable text; save it as UTF-8") from None
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file; save it as plain text in UTF-8")
+    return re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if len(data) % 2 == 0 and abs(even - odd) > len(data) // 4:
+        return data.decode("utf-16-le" if odd > even else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    # Detectors misjudge a few accents, so ask one only about whole words of another script.
+    if re.search(rb"[\xa1-\xff]{4}", data):
+        from charset_normalizer import from_bytes
+
+        if (guess := from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()) is not None:
+            return str(guess)
+    return data.decode("cp1252")
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """The contents of a TOML file; see `parse_toml` for the slips that are forgiven."""
+    return parse_toml(read_text(path, MAX_TOML_BYTES), str(path))
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """Parse TOML, forgiving curly quotes, decimal commas, bare words and Windows paths.
+
+    Only a line that the parser rejects is ever rewritten, so valid TOML keeps its meaning.
+    """
+    typed = text.split("\n")
+    lines = list(typed)
+    for _ in range(MAX_REPAIRS):
+        try:
+            return tomllib.loads("\n".join(lines) + "\n")
+        except RecursionError:
+            raise ValueError(f"{source}: brackets are nested too deeply") from None
+        except tomllib.TOMLDecodeError as error:
+            cause, _, place = str(error).rpartition(" (at ")
+        found = re.match(r"line (\d+)", place)
+        if found is None:
+            raise ValueError(f"{source}: a quote or bracket is still open where the file ends")
+        index = min(int(found[1]), len(lines)) - 1
+        where = f"{source}, line {index + 1} ({typed[index].strip()[:60]!r})"
+        try:
+            repaired = _repair(lines[index])
+        except ValueError as error:
+            raise ValueError(f"{where}: {error}") from None
+        if repaired == lines[index]:
+            raise ValueError(f"{where}: {_explain(cause)}")
+        lines[index] = repaired
+    raise ValueError(f"{source}: more than {MAX_REPAIRS} lines are not valid TOML")
+
+
+def _explain(cause: str) -> str:
+    if cause.startswith(("Cannot overwrite", "Cannot declare")):
+        return "this name is given twice; keep one"
+    if cause.startswith("Unclosed array"):
+        return "a comma or a closing ] is missing here or on the line before"
+    if cause.startswith("Illegal character"):
+        return "a closing quote is missing, or the line holds a control character"
+    return f'{cause[:1].lower()}{cause[1:]}; write name = 1.5 or name = "text", or # for a comment'
+
+
+def _repair(line: str) -> str:
+    """The line with one kind of slip put right, or unchanged if it has none we know."""
+    if (plain := line.translate(_TYPOGRAPHY)) != line:
+        return plain
+    if (literal := re.sub(r'"([^"\'\\]*\\[^"\']*)"', r"'\1'", line)) != line:
+        return literal
+    if (assignment := _ASSIGNMENT.fullmatch(line)) is None:
+        return line
+    key, value = assignment[1], assignment[2].strip()
+    if (number := parse_number(value)) is not None:
+        return f"{key} {number!r}"
+    if value.lower() in ("true", "false", "inf", "nan"):
+        return f"{key} {value.lower()}"
+    if re.fullmatch(r"[^\W\d][\w./\\: -]*", value):
+        return f"{key} '{value}'"
+    return line
+
+
+def parse_number(text: str) -> int | float | None:
+    """The number that `text` spells, with a decimal point or comma; None if it is not one."""
+    text = text.translate(_TYPOGRAPHY).strip()
+    if _THOUSANDS.fullmatch(text):
+        raise ValueError(
+            f"the comma in {text} could mark thousands or decimals; "
+            "write a decimal point, or no separator"
+        )
+    if not _NUMBER.fullmatch(text):
+        return None
+    return int(text) if text.lstrip("+-").isdigit() else float(text.replace(",", "."))
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on a command line: a number, a TOML value, `none`, or else plain text."""
+    text = text.strip()
+    if text.lower() == "none":
+        return None
+    if (number := parse_number(text)) is not None:
+        return number
+    listed = f"[{text[1:-1]}]" if text.startswith("(") and text.endswith(")") else text
+    if "#" not in text and "\n" not in text:
+        try:
+            value = tomllib.loads(f"value = {listed}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            return text
+        if isinstance(value, str | int | float | list | dict):
+            return value
+    return text
+
+
+def match_name(name: str, known: Iterable[str]) -> str:
+    """The known name that `name` spells but for letter case and stray spaces, else `name`."""
+    name, known = name.translate(_TYPOGRAPHY).strip(), list(known)
+    alike = [option for option in known if option.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
+
+
+def match_keys(table: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
+    """`table` with its keys respelt by `match_name`; two spellings of one key are refused."""
+    known = list(known)
+    matched: dict[str, Any] = {}
+    for key, value in table.items():
+        name = match_name(str(key), known)
+        if name in matched:
+            raise ValueError(f"{name} is given twice, once as {key!r}; keep one")
+        matched[name] = value
+    return matched
