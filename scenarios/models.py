@@ -1,0 +1,50 @@
+"""The four models by the names that scenarios and checkpoints use."""
+
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from abm.model import Model
+
+CHECKPOINT = "checkpoint.npz"
+_HOMES = {
+    "well-mixed": ("abm.well_mixed", "WellMixedModel"),
+    "lattice": ("abm.lattice", "LatticeModel"),
+    "patch": ("abm.patches", "PatchModel"),
+    "field": ("fields.model", "FieldModel"),
+}
+
+
+class _Models(Mapping[str, "type[Model]"]):
+    """Imports a model only when it is asked for, so that listing the names is quick."""
+
+    def __getitem__(self, kind: str) -> "type[Model]":
+        module, name = _HOMES[kind]
+        return getattr(import_module(module), name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_HOMES)
+
+    def __len__(self) -> int:
+        return len(_HOMES)
+
+
+MODELS = _Models()
+
+
+def load_model(path: str | PathLike[str]) -> "Model":
+    """The model that `model.save(path)` wrote, or the last checkpoint of a run's folder.
+
+    It continues bit for bit as the saved one would have.
+    """
+    from abm.checkpoint import restore
+
+    path = Path(path).expanduser()
+    if path.is_dir():
+        path /= CHECKPOINT
+    elif path.name == "run.nc":
+        path = path.with_name(CHECKPOINT)
+    return restore(path, MODELS)

@@ -1,0 +1,205 @@
+"""A scenario: which model to build, with which keywords, and how long to run it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import tomli_w
+
+from abm import checks
+from abm.rule import bundled_rules, load_rule
+from abm.starts import NAMED
+from abm.text import match_keys, match_name, read_toml
+from scenarios.models import MODELS
+
+if TYPE_CHECKING:
+    from abm.model import Model
+
+BUNDLED = Path(__file__).parent
+SETTINGS = ("description", "model", "until", "seed", "frame_interval")
+DEFAULT_RULE = "three-agent"
+MAX_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A checked scenario; make one with `load_scenario`.
+
+    A rule file is held inline and a start file by its absolute path, so the scenario means
+    the same from any working directory.
+    """
+
+    model: str
+    until: float
+    description: str = ""
+    seed: int | None = None
+    frame_interval: float | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    name: str = field(default="scenario", compare=False)
+
+    def build(self, **extra: Any) -> "Model":
+        """The model at t = 0. `extra` keywords, `rng` among them, replace the scenario's."""
+        seeded: dict[str, Any] = {} if "rng" in extra or "seed" in extra else {"rng": self.seed}
+        try:
+            return MODELS[self.model](**(self.parameters | seeded | extra))
+        except TypeError:
+            self._require_known_keys()
+            raise
+
+    def _require_known_keys(self) -> None:
+        """Explain an unknown key better than the model can, which knows only its own."""
+        rule = load_rule(self.parameters.get("rule", DEFAULT_RULE))
+        known = [*SETTINGS, *MODELS[self.model].keywords(), *rule.rates]
+        for key in (key for key in self.parameters if key not in known):
+            if any(key in model.keywords() for model in MODELS.values()):
+                owner = f"the {self.model} model"
+            elif any(key in load_rule(name).rates for name in bundled_rules()):
+                owner = f"the rule {rule.name} (its rates: {', '.join(rule.rates) or 'none'})"
+            else:
+                raise TypeError(checks.unknown_key(key, known, "key")) from None
+            raise TypeError(f"{owner} takes no {key}: remove it, or set {key}=none") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario in plain numbers, text, lists and dicts, laid out as in its file."""
+        settings = {key: getattr(self, key) for key in SETTINGS}
+        given = {key: value for key, value in settings.items() if value not in (None, "")}
+        return given | {"parameters": _plain(self.parameters)}
+
+    def to_toml(self) -> str:
+        """The text of a file that `load_scenario` reads back as this scenario."""
+        return tomli_w.dumps(self.to_dict())
+
+
+ScenarioSource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def bundled_scenarios() -> list[str]:
+    """The names of the scenarios that come with the package."""
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+
+
+def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
+    """A scenario from a bundled name, a TOML file, an earlier run.nc or a dict.
+
+    `overrides` replace settings and parameters alike, and None restores a default. The model
+    checks its own keywords, when it is built.
+    """
+    if isinstance(source, Scenario):
+        name, folder = source.name, Path()
+        table = {key: getattr(source, key) for key in (*SETTINGS, "parameters")}
+    elif isinstance(source, Mapping):
+        name, folder, table = "scenario", Path(), dict(source)
+    else:
+        path = _find(source)
+        name, folder, table = path.stem, path.parent, _read(path)
+    own, changes = _flatten(table), _flatten(overrides)
+    if "rule" in changes:
+        rule = _inline_rule(changes["rule"], Path())
+    else:
+        rule = _inline_rule(own.get("rule"), folder)
+    rates = load_rule(rule or DEFAULT_RULE).rates
+    values = _respell(own, rates, folder) | _respell(changes, rates, Path()) | {"rule": rule}
+    return _checked(name, {key: value for key, value in values.items() if value is not None})
+
+
+def _find(source: Any) -> Path:
+    if not isinstance(source, str | PathLike):
+        raise TypeError(f"a scenario is a name, a file or a dict, not {type(source).__name__}")
+    names = bundled_scenarios()
+    if isinstance(source, str) and (name := match_name(source, names)) in names:
+        return BUNDLED / f"{name}.toml"
+    path = Path(source).expanduser()
+    if not path.is_file() and not path.suffix and len(path.parts) <= 1:
+        message = checks.unknown_key(str(source), names, "scenario")
+        raise ValueError(f"{message} (no file has that path either)")
+    return path
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() != ".nc":
+        return read_toml(path)
+    from abm.run_format import open_run_file, stored_scenario
+
+    with open_run_file(path) as file:
+        return stored_scenario(file)
+
+
+def _flatten(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings and parameters in one dict: a key means the same above or below [parameters]."""
+    known = (*SETTINGS, "parameters", "rule", "rng")
+    flat = match_keys(table, known)
+    parameters = flat.pop("parameters", {})
+    if not isinstance(parameters, Mapping):
+        raise TypeError("parameters must be a table: write [parameters] on a line of its own")
+    for key, value in match_keys(parameters, known).items():
+        if key in flat:
+            raise ValueError(f"{key} is given both above and below [parameters]; keep one")
+        flat[key] = value
+    if "rng" in flat:
+        if "seed" in flat:
+            raise ValueError("rng is another name for seed; give only one")
+        flat["seed"] = flat.pop("rng")
+    return flat
+
+
+def _respell(values: dict[str, Any], rates: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Keys in lower case, but for the rule's rates, and a start file by its absolute path."""
+    spellings = {key.lower() for key in values if match_name(key, rates) not in rates}
+    values = match_keys(values, [*rates, *spellings])
+    start = values.get("initial")
+    if isinstance(start, str) and (name := match_name(start, NAMED)) in NAMED:
+        values["initial"] = name
+    elif isinstance(start, str | PathLike):
+        path = _beside(folder, start)
+        if path.suffix or path.exists():
+            values["initial"] = str(path)
+    return values
+
+
+def _inline_rule(rule: Any, folder: Path) -> str | dict[str, Any] | None:
+    if rule is None:
+        return None
+    if isinstance(rule, str) and (name := match_name(rule, bundled_rules())) in bundled_rules():
+        return name
+    if isinstance(rule, str | PathLike):
+        path = _beside(folder, rule)
+        rule = path if path.suffix or path.exists() else rule
+    return load_rule(rule).to_dict()
+
+
+def _beside(folder: Path, name: str | PathLike[str]) -> Path:
+    path = folder / Path(name).expanduser()
+    if not path.exists():
+        path = folder / Path(str(name).strip().replace("\\", "/")).expanduser()
+    return path.absolute()
+
+
+def _checked(name: str, values: dict[str, Any]) -> Scenario:
+    for key, example in (("model", '"patch"'), ("until", "60")):
+        if key not in values:
+            raise ValueError(f"the scenario has no {key}; add a line such as {key} = {example}")
+    settings = {key: values.pop(key) for key in SETTINGS if key in values}
+    settings["model"] = checks.choice("model", settings["model"], MODELS)
+    for key in ("until", "frame_interval"):
+        if key in settings:
+            settings[key] = checks.number(key, settings[key])
+    if isinstance(settings.get("seed"), np.random.Generator):
+        settings["seed"] = settings["seed"].integers(MAX_SEED)
+    if "seed" in settings:
+        settings["seed"] = checks.whole("seed", settings["seed"], 0, MAX_SEED)
+    if not isinstance(settings.get("description", ""), str):
+        raise TypeError("description must be text; put it in quotes")
+    return Scenario(name=name, parameters=values, **settings)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.__name__ if isinstance(value, type) else value
