@@ -1,0 +1,130 @@
+"""`rps3.run` and `rps3.resume`: a scenario's whole way to data and a picture."""
+
+import shutil
+import tempfile
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from abm import checks
+from abm.colours import PALETTES
+from rps3 import __version__
+from scenarios.running.folder import MOVIE, PICTURE, RUN_FILE, new_run_folder, sole_use
+from scenarios.running.runner import Progress, Run
+from scenarios.running.stored import StoredRun, run_folder
+from scenarios.scenario import Scenario, ScenarioSource, load_scenario
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def _silent(done: float, total: float) -> None:
+    pass
+
+
+class Options(NamedTuple):
+    """How a run is carried out and drawn. None of this changes its numbers."""
+
+    movie: bool = False
+    palette: str = "paper"
+    checkpoint_every: float | None = None
+    progress: Progress = _silent
+
+    def check(self) -> None:
+        checks.choice("palette", self.palette, PALETTES)
+        if self.checkpoint_every is not None:
+            checks.number("checkpoint_every", self.checkpoint_every)
+
+
+def run(
+    scenario: ScenarioSource,
+    /,
+    *,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    movie: bool = False,
+    palette: str = "paper",
+    checkpoint_every: float | None = None,
+    **overrides: Any,
+) -> "xarray.Dataset":
+    """Run a scenario (a bundled name, a file or a dict) and return the Dataset of its run.nc.
+
+    `overrides` replace the scenario's settings and parameters alike. Without `out` nothing is
+    kept on disk and the Dataset is in memory. With it, the run goes to that folder, can be
+    resumed, and the Dataset reads its frames on demand. `checkpoint_every` is in seconds.
+    """
+    import xarray
+
+    loaded = load_scenario(scenario, **overrides)
+    if out is not None:
+        folder = Path(out).expanduser()
+        run_into(folder, loaded, Options(movie, palette, checkpoint_every), overwrite=overwrite)
+        return xarray.open_dataset(folder / RUN_FILE, engine="h5netcdf")
+    if movie:
+        raise ValueError("movie needs a folder to go to: give out as well")
+    ready = Run(loaded, loaded.build())
+    checks.require_memory(ready.recorded_bytes, "holding every frame (give out= to stream them)")
+    with tempfile.TemporaryDirectory(prefix="rps3-") as scratch:
+        ready.record(Path(scratch), __version__, _silent)
+        dataset = xarray.load_dataset(Path(scratch) / RUN_FILE, engine="h5netcdf")
+    dataset.encoding.pop("source", None)
+    return dataset
+
+
+def resume(
+    folder: str | PathLike[str],
+    /,
+    *,
+    until: float | None = None,
+    movie: bool = False,
+    palette: str = "paper",
+    checkpoint_every: float | None = None,
+) -> "xarray.Dataset":
+    """Finish the run in `folder`, or extend it to `until`, and return its Dataset.
+
+    The numbers equal those of an unbroken run, bit for bit.
+    """
+    import xarray
+
+    path = run_folder(folder)
+    resume_in(path, until, Options(movie, palette, checkpoint_every))
+    return xarray.open_dataset(path / RUN_FILE, engine="h5netcdf")
+
+
+def run_into(folder: Path, scenario: Scenario, options: Options, *, overwrite: bool) -> None:
+    options.check()
+    ready = Run(scenario, scenario.build())
+    with new_run_folder(folder, overwrite=overwrite):
+        _carry_out(ready, folder, options)
+
+
+def resume_in(folder: Path, until: float | None, options: Options) -> None:
+    options.check()
+    with StoredRun(folder / RUN_FILE) as stored:
+        made_by = stored.attributes["version"]
+    if made_by != __version__:
+        message = f"rps3 {made_by} began this run, and {__version__} may continue it differently"
+        warnings.warn(message, stacklevel=3)
+    with sole_use(folder):
+        options = options._replace(movie=options.movie or (folder / MOVIE).exists())
+        _carry_out(Run.from_folder(folder, until), folder, options)
+
+
+def _carry_out(ready: Run, folder: Path, options: Options) -> None:
+    free = shutil.disk_usage(folder).free
+    if 2 * ready.recorded_bytes > free:  # not refused: frames may compress, or the run be stopped
+        warnings.warn(
+            f"this run can take up to {2 * ready.recorded_bytes / 1e9:,.1f} GB of disk, and "
+            f"{free / 1e9:,.1f} GB are free; a larger frame_interval keeps fewer frames",
+            stacklevel=4,
+        )
+    ready.record_safely(folder, __version__, options.progress, options.checkpoint_every)
+
+    from viz.pictures import save_picture
+
+    save_picture(folder, folder / PICTURE, options.palette)
+    if options.movie:
+        from viz.movie import save_movie
+
+        save_movie(folder, folder / MOVIE, options.palette)

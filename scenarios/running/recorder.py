@@ -1,0 +1,190 @@
+"""Writing run.nc and series.csv. Both grow as drafts, so the published files are always whole."""
+
+import json
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import h5netcdf
+import h5py
+import numpy as np
+import tomli_w
+
+from abm.model import Model
+from abm.run_format import FORMAT_VERSION, STORED_START
+from abm.spatial import SpatialModel
+from scenarios.running.draft import Draft
+from scenarios.running.folder import RUN_FILE, SERIES_FILE
+from scenarios.scenario import Scenario
+
+ROWS_A_BLOCK = 1024
+VALUES_A_CHUNK = 2**19
+OUTCOMES = ("first_loss_time", "extinction_time", "survivor")
+
+
+class Recorder:
+    """Takes rows and frames from a model. Call `create` or `rewind` first.
+
+    `publish` replaces the folder's files by what has been taken so far, and `reopen` goes on.
+    """
+
+    def __init__(self, folder: Path, scenario: Scenario, model: Model, version: str) -> None:
+        self._folder, self._scenario, self._model = folder, scenario, model
+        self._version = version
+        self._rows: list[list[float]] = []
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def create(self) -> None:
+        self._copy(run=False, series=False)
+        with h5netcdf.File(self._run_draft, "w") as file:
+            _define_variables(file, self._model)
+            if (start := _start_array(self._scenario)) is not None:
+                axes = ("species", "y", "x")[-start.ndim :]
+                file.create_variable("initial", axes, data=start + np.uint8(0), compression="gzip")
+        self._open()
+        self._restart_series()
+
+    def rewind(self, rows: int, frames: int) -> None:
+        """Go on from the published run, keeping only its first rows and frames."""
+        self._copy(run=True, series=False)
+        self._open()
+        if len(self._data["t"]) < rows or len(self._data.get("field", range(frames))) < frames:
+            raise ValueError(f"{self._folder}: {RUN_FILE} ends before the checkpoint; run it anew")
+        for name, dataset in self._data.items():
+            dataset.resize(rows if name in ("t", "density") else frames, axis=0)
+        self._restart_series()
+
+    def reopen(self, while_copying: Callable[[], AbstractContextManager[None]]) -> None:
+        with while_copying():
+            self._copy(run=True, series=True)
+        self._open()
+
+    def _copy(self, *, run: bool, series: bool) -> None:
+        self._run_draft = Draft(self._folder / RUN_FILE, extend=run)
+        self._cleanup.callback(self._run_draft.discard)
+        self._series_draft = Draft(self._folder / SERIES_FILE, extend=series)
+        self._cleanup.callback(self._series_draft.discard)
+
+    def _open(self) -> None:
+        self._run_draft.check()
+        self._file = h5py.File(self._run_draft, "r+")
+        self._cleanup.callback(self._close_quietly)
+        growing = ("t", "density", "frame", "frame_t", "field")
+        self._data = {name: self._file[name] for name in growing if name in self._file}
+
+    def _close_quietly(self) -> None:
+        with suppress(Exception):  # the draft is about to be discarded, whatever its state
+            self._file.close()
+
+    def _restart_series(self) -> None:
+        self._series_draft.write(",".join(["t", *self._model.species]).encode() + b"\n")
+        for first in range(0, len(self._data["t"]), ROWS_A_BLOCK):
+            block = slice(first, first + ROWS_A_BLOCK)
+            rows = np.column_stack([self._data["t"][block], self._data["density"][block]])
+            self._write_series(rows.tolist())
+
+    def _write_series(self, rows: list[list[float]]) -> None:
+        self._series_draft.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
+        self._series_draft.check()
+
+    def take_row(self) -> None:
+        self._rows.append([float(self._model.t), *self._model.densities().tolist()])
+        if len(self._rows) >= ROWS_A_BLOCK:
+            self._flush_rows()
+
+    def take_frame(self) -> None:
+        if isinstance(self._model, SpatialModel):
+            self._append("field", self._model.field()[None])
+            self._append("frame_t", np.array([self._model.t]))
+            self._data["frame"].resize(len(self._data["frame_t"]), axis=0)
+
+    def _flush_rows(self) -> None:
+        if self._rows:
+            rows = np.array(self._rows)
+            self._append("t", rows[:, 0])
+            self._append("density", rows[:, 1:])
+            self._write_series(self._rows)
+            self._rows.clear()
+
+    def _append(self, name: str, values: np.ndarray) -> None:
+        dataset = self._data[name]
+        length = len(dataset)
+        try:
+            dataset.resize(length + len(values), axis=0)
+            dataset[length:] = values.astype(dataset.dtype, copy=False)
+        finally:
+            self._run_draft.check()
+
+    def publish(self, *, finished: bool) -> None:
+        self._flush_rows()
+        try:
+            self._describe(finished)
+            self._file.close()
+        finally:
+            self._run_draft.check()
+        self._run_draft.publish()
+        self._series_draft.publish()
+        self._cleanup.close()
+
+    def _describe(self, finished: bool) -> None:
+        model, scenario = self._model, self._scenario
+        if _start_array(scenario) is not None:
+            scenario = replace(scenario, parameters=scenario.parameters | {"initial": STORED_START})
+        attributes = {
+            "format_version": FORMAT_VERSION,
+            "version": self._version,
+            "name": scenario.name.encode(errors="replace").decode(),
+            "model": model.kind,
+            "seed": model.seed,
+            "scenario": scenario.to_toml(),
+            "rule": tomli_w.dumps(model.rule.to_dict()),
+            "parameters": json.dumps(model.parameters | model.rates),
+            "finished": int(finished),
+        } | {name: getattr(model, name) for name in OUTCOMES}
+        for name, value in attributes.items():
+            if value is None:
+                self._file.attrs.pop(name, None)
+            elif self._file.attrs.get(name) != value:
+                self._file.attrs[name] = value
+
+
+def _start_array(scenario: Scenario) -> np.ndarray | None:
+    start = scenario.parameters.get("initial")
+    return start if isinstance(start, np.ndarray) and start.ndim > 1 else None
+
+
+def frame_dtype(model: Model) -> np.dtype[Any]:
+    """The narrowest floats that hold the model's field exactly."""
+    narrow = model.kind == "lattice" or model.parameters.get("dtype") == "float32"
+    return np.dtype(np.float32 if narrow else np.float64)
+
+
+def _define_variables(file: h5netcdf.File, model: Model) -> None:
+    kinds = len(model.species)
+    file.dimensions = {"t": None, "species": kinds}
+    names = np.array(model.species, dtype=object)
+    file.create_variable("species", ("species",), h5py.string_dtype(), data=names)
+    file.create_variable("t", ("t",), float, chunks=(ROWS_A_BLOCK,))
+    file.create_variable("density", ("t", "species"), float, chunks=(ROWS_A_BLOCK, kinds))
+    if not isinstance(model, SpatialModel):
+        return
+    height, width = model.shape
+    file.dimensions.update({"frame": None, "y": height, "x": width})
+    file.create_variable("y", ("y",), data=np.arange(height))
+    file.create_variable("x", ("x",), data=np.arange(width))
+    file.create_variable("frame_t", ("frame",), float, chunks=(ROWS_A_BLOCK,))
+    columns = min(width, VALUES_A_CHUNK // kinds)
+    chunk = (1, kinds, min(height, VALUES_A_CHUNK // (kinds * columns)), columns)
+    # Agents' frames hold few distinct values; the field's hardly compress at all.
+    packing = {} if model.kind == "field" else {"compression": "gzip", "compression_opts": 1}
+    axes = ("frame", "species", "y", "x")
+    field = file.create_variable("field", axes, frame_dtype(model), chunks=chunk, **packing)
+    field.attrs["coordinates"] = "frame_t"

@@ -1,0 +1,66 @@
+"""Holding back Ctrl-C and SIGTERM until a run has reached a state that it can save."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any, Self
+
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+class StopRequest:
+    """While entered, notes a stop signal instead of acting on it.
+
+    On leaving, Ctrl-C becomes KeyboardInterrupt and the others SystemExit(128 + number).
+    Signals that are ignored, as under nohup, stay ignored.
+    """
+
+    def __init__(self) -> None:
+        self._number: int | None = None
+        self._at_once = False
+        self._previous: dict[int, Any] = {}
+
+    def __bool__(self) -> bool:
+        return self._number is not None
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in _SIGNALS:
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    self._previous[number] = signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+        if kind is None:
+            self.obey()
+
+    def _note(self, number: int, frame: FrameType | None) -> None:
+        self._number = number
+        if self._at_once:
+            self.obey()
+
+    def obey(self) -> None:
+        """Raise if a stop has been asked for."""
+        if self._number == signal.SIGINT:
+            raise KeyboardInterrupt
+        if self._number is not None:
+            raise SystemExit(128 + self._number)
+
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """Obey without delay: for long work that starts when everything is saved."""
+        self._at_once = True
+        try:
+            self.obey()
+            yield
+        except Exception:
+            self.obey()  # compiled code can turn the interruption into an error of its own
+            raise
+        finally:
+            self._at_once = False

@@ -1,0 +1,67 @@
+"""Animated GIFs. A movie has a bounded number of bounded frames, however long the run was."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image, ImageDraw
+
+from abm.files import atomic_write
+from scenarios.running.stored import StoredRun
+from viz.pictures import draw_scene, read_scene, shrink, to_rgb
+
+MOST_FRAMES = 200
+MOST_PIXELS_A_SIDE = 512
+FRAMES_A_SECOND = 12.5
+CURVE_FRAMES = 40
+
+
+def write_gif(path: Path, frames: Iterable[np.ndarray], fps: float = FRAMES_A_SECOND) -> None:
+    """Write (height, width, 3) bytes, top row first, as a looping GIF. See `movie_frames`."""
+    images = (Image.fromarray(frame).quantize(method=Image.Quantize.FASTOCTREE) for frame in frames)
+    first = next(images)
+    with atomic_write(path) as draft:
+        first.save(draft, "GIF", save_all=True, append_images=images, duration=1000 / fps, loop=0)
+
+
+def movie_frames(count: int) -> range:
+    """Which of `count` frames a movie shows: evenly spaced ones that end with the last."""
+    stride = -(-count // MOST_FRAMES)
+    return range((count - 1) % stride, count, stride)
+
+
+def captioned(rgb: np.ndarray, caption: str) -> np.ndarray:
+    """A movie frame from what `to_rgb` gives: the right way up, enlarged, over a line of text."""
+    height, width, _ = rgb.shape
+    scale = max(1, MOST_PIXELS_A_SIDE // max(height, width))
+    size = (max(width * scale, 128), max(height * scale, 64))
+    frame = Image.new("RGB", (size[0], size[1] + 24), "white")
+    frame.paste(Image.fromarray(rgb[::-1]).resize(size, Image.Resampling.NEAREST))
+    ImageDraw.Draw(frame).text((6, size[1] + 3), caption, fill="black", font_size=15)
+    return np.asarray(frame)
+
+
+def save_movie(folder: Path, path: Path, palette: str = "paper") -> None:
+    """The frames of a stored run as a GIF; for a well-mixed run, its curves being drawn."""
+    with StoredRun(folder) as run:
+        spatial = len(run.frame_times) > 0
+        write_gif(path, _grids(run, palette) if spatial else _curves(folder, palette))
+
+
+def _grids(run: StoredRun, palette: str) -> Iterator[np.ndarray]:
+    for index in movie_frames(len(run.frame_times)):
+        rgb = to_rgb(shrink(run.frame(index), MOST_PIXELS_A_SIDE), run.rule, palette)
+        yield captioned(rgb, f"t = {run.frame_times[index]:g}")
+
+
+def _curves(folder: Path, palette: str) -> Iterator[np.ndarray]:
+    scene = read_scene(folder)
+    figure = draw_scene(Figure(dpi=80), scene, palette)
+    canvas = FigureCanvasAgg(figure)
+    for rows in np.unique(np.linspace(1, len(scene.t), CURVE_FRAMES).astype(int)):
+        for line, density in zip(figure.axes[0].lines, scene.densities.T, strict=True):
+            line.set_data(scene.t[:rows], density[:rows])
+        canvas.draw()
+        yield np.asarray(canvas.buffer_rgba())[..., :3].copy()
