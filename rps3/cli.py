@@ -1,0 +1,72 @@
+"""The `rps3` command. Each subcommand is the function `command` of a module in `commands/`."""
+
+import importlib
+import importlib.util
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from rps3 import __version__
+
+COMMANDS = ("run", "list", "resume", "compare", "view", "analyze", "theory", "sweep", "paper")
+BAD_INPUT = 2
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rps3 {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Rock-paper-scissors with three-agent reactions: populations, lattices, patches, fields.
+
+    Start with `rps3 list`, then `rps3 run spirals`.
+    """
+
+
+def build_app() -> typer.Typer:
+    # Plain help: rich's panels would double the time that --help takes.
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"rps3.commands.{name}") is not None:
+            app.command(name)(importlib.import_module(f"rps3.commands.{name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. Bad input ends in one line on standard error and exit status 2."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    warnings.formatwarning = lambda message, *_, **__: f"rps3: warning: {message}\n"
+    try:
+        status = build_app()(arguments or ["--help"], prog_name="rps3", standalone_mode=False)
+    except (typer.TyperException, ValueError, TypeError, OSError, MemoryError) as error:
+        if os.environ.get("RPS3_TRACEBACK"):
+            raise
+        print(f"rps3: {_one_line(error)}", file=sys.stderr)
+        status = BAD_INPUT
+    sys.exit(status or 0)
+
+
+def _one_line(error: Exception) -> str:
+    message = str(error) or type(error).__name__
+    if hasattr(error, "format_message"):
+        message = f"{error.format_message()} See --help."
+    elif isinstance(error, OSError) and error.strerror:
+        message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return " ".join(message.split())

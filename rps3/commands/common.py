@@ -1,0 +1,97 @@
+"""What the subcommands share: options, the output folder, JSON and the progress bar."""
+
+import itertools
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ScenarioArgument = Annotated[
+    str,
+    typer.Argument(metavar="NAME|FILE", help="A scenario from `rps3 list`, or a TOML file."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a setting or parameter; repeat for more. KEY=none restores the default.",
+    ),
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Folder for the results; by default a new one."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+PaletteOption = Annotated[
+    str, typer.Option("--palette", metavar="NAME", help="Colours: paper or colour-blind.")
+]
+MovieOption = Annotated[bool, typer.Option("--movie", help="Also write an animated GIF.")]
+
+
+def parse_settings(settings: Sequence[str] | None) -> dict[str, Any]:
+    """The keywords that `--set key=value` options spell. The last one for a key counts."""
+    from abm.text import parse_value
+
+    parsed = {}
+    for setting in settings or ():
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not (key and equals and value):
+            raise ValueError(f"--set {setting!r}: write key=value, as in --set d_p=4")
+        try:
+            parsed[key] = value if key.lower() == "description" else parse_value(value)
+        except ValueError as error:
+            raise ValueError(f"--set {key}: {error}") from None
+    return parsed
+
+
+def unused_folder(name: str) -> Path:
+    """The first of runs/NAME, runs/NAME-2, … that does not exist yet. It is not created."""
+    names = itertools.chain([name], (f"{name}-{count}" for count in itertools.count(2)))
+    return next(path for path in map(Path("runs").joinpath, names) if not path.exists())
+
+
+def print_json(results: Any) -> None:
+    """Print strict JSON: arrays become lists, and NaN and infinity become null."""
+    print(json.dumps(_plain(results), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
+    """Yield `report(done, total)`, which draws a bar if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

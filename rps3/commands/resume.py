@@ -1,0 +1,32 @@
+"""`rps3 resume`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rps3.commands.common import JsonOption, MovieOption, PaletteOption, progress_bar
+from rps3.commands.run import CheckpointOption, report, resume_hint
+
+
+def command(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of an earlier run.")],
+    until: Annotated[
+        float | None, typer.Option(metavar="T", help="A new end time for the run.")
+    ] = None,
+    movie: MovieOption = False,
+    palette: PaletteOption = "paper",
+    checkpoint_every: CheckpointOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Finish a stopped run, or extend a finished one.
+
+    The numbers equal those of an unbroken run, bit for bit.
+    """
+    from rps3.runs import Options, resume_in
+    from scenarios.running.stored import run_folder
+
+    folder = run_folder(run)
+    with resume_hint(folder), progress_bar(folder.name) as progress:
+        resume_in(folder, until, Options(movie, palette, checkpoint_every, progress))
+    report(folder, as_json)

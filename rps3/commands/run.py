@@ -1,0 +1,98 @@
+"""`rps3 run`, and the report that it shares with `rps3 resume`."""
+
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rps3.commands.common import (
+    JsonOption,
+    MovieOption,
+    OutOption,
+    PaletteOption,
+    ScenarioArgument,
+    SetOption,
+    parse_settings,
+    print_json,
+    progress_bar,
+    unused_folder,
+)
+
+CheckpointOption = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Wall time between checkpoints; by default 10 or more."),
+]
+
+
+def command(
+    scenario: ScenarioArgument,
+    settings: SetOption = None,
+    out: OutOption = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a run that is already in --out.")
+    ] = False,
+    movie: MovieOption = False,
+    palette: PaletteOption = "paper",
+    checkpoint_every: CheckpointOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario, and keep its data and a picture.
+
+    The folder gets series.csv, run.nc and final.png. Ctrl-C stops the run, and `rps3 resume`
+    continues it.
+    """
+    from scenarios.scenario import load_scenario
+
+    loaded = load_scenario(scenario, **parse_settings(settings))
+
+    from rps3.runs import Options, run_into
+
+    folder = unused_folder(loaded.name) if out is None else out.expanduser()
+    with resume_hint(folder), progress_bar(loaded.name) as progress:
+        options = Options(movie, palette, checkpoint_every, progress)
+        run_into(folder, loaded, options, overwrite=overwrite)
+    report(folder, as_json)
+
+
+@contextmanager
+def resume_hint(folder: Path) -> Iterator[None]:
+    """Say how to go on, if the run is stopped or the disk fails once it has begun."""
+    from scenarios.running.folder import RUN_FILE
+
+    hint = f"continue with: rps3 resume {shlex.quote(str(folder))}"
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        if (folder / RUN_FILE).exists():
+            print(f"Stopped; {hint}", file=sys.stderr)
+        raise
+    except OSError as error:
+        if error.strerror and (folder / RUN_FILE).exists():
+            error.strerror += f"; the last checkpoint is safe, so put that right and {hint}"
+        raise
+
+
+def report(folder: Path, as_json: bool) -> None:
+    from scenarios.running.folder import MOVIE, PICTURE, RUN_FILE, SERIES_FILE
+    from scenarios.running.recorder import OUTCOMES
+    from scenarios.running.stored import StoredRun
+
+    with StoredRun(folder) as run:
+        facts, (t, series) = run.attributes, run.series(1)
+        densities = dict(zip(run.rule.species, series[-1], strict=True))
+    files = [name for name in (SERIES_FILE, RUN_FILE, PICTURE, MOVIE) if (folder / name).exists()]
+    if as_json:
+        about = {key: facts.get(key) for key in ("name", "model", "seed", *OUTCOMES)}
+        print_json(about | {"t": t[-1], "densities": densities, "out": folder, "files": files})
+        return
+    print(f"{facts['name']}: {facts['model']} model, seed {facts['seed']}, t = {t[-1]:g}")
+    print("densities: " + ", ".join(f"{name} {value:.4f}" for name, value in densities.items()))
+    if "survivor" in facts:
+        print(f"only {facts['survivor']} is left, since t = {facts['extinction_time']:.6g}")
+    elif "first_loss_time" in facts:
+        print(f"a species was first lost at t = {facts['first_loss_time']:.6g}")
+    print(f"in {folder}: {', '.join(files)}")
