@@ -1,0 +1,42 @@
+"""`rps3 view`: two models side by side, live in a browser."""
+
+import contextlib
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+from rps3.commands.common import ScenarioArgument, SetOption, parse_settings
+
+
+def command(
+    scenario: ScenarioArgument = "spirals",
+    settings: SetOption = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The port on 127.0.0.1; by default 8765, or a free one."),
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the address.")
+    ] = False,
+) -> None:
+    """Watch agents beside their field in a browser, and change them as they run."""
+    import webbrowser
+
+    from abm import checks
+    from viz.viewer.address import Presets
+    from viz.viewer.server import listen, serve
+
+    def announce(address: str) -> None:
+        print(f"The viewer is at {address} (Ctrl-C stops it)", flush=True)
+        if not no_browser:
+            # A browser that runs in the terminal would block the server.
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    presets = Presets(scenario, parse_settings(settings))
+    with listen(None if port is None else checks.whole("port", port, 0, 65535)) as listener:
+        if sys.stderr.isatty():
+            print("Preparing the models; the first time, they are compiled.", file=sys.stderr)
+        with contextlib.suppress(KeyboardInterrupt):
+            serve(presets, listener, announce)
