@@ -13,12 +13,18 @@ from abm.table import ReactionTable
 from fields.theory.absorption import absorb
 from fields.theory.coexistence import equilibrium
 from fields.theory.first_passage import extinct_by
-from fields.theory.inputs import DEFAULT_RULE, RuleLike, numbers, reaction_table, start_densities
+from fields.theory.inputs import (
+    DEFAULT_RULE,
+    MOST_AGENTS,
+    RuleLike,
+    numbers,
+    reaction_table,
+    start_densities,
+)
 from fields.theory.master_equation import Chain, build_chain
 
 # From the fixed point to the nearest edge, to a corner, and half-way between the two.
 RADII = {"R0": 1 / 3, "R1": 1 / math.sqrt(3), "R2": (1 / 3 + 1 / math.sqrt(3)) / 2}
-_MOST_AGENTS = 10**18
 _BESSEL_TERMS = 40
 _EARLIEST = 0.008  # of D·u/R²; before it the series is round-off about a chance below 1e-13
 
@@ -27,7 +33,7 @@ def _population(table: ReactionTable, n: int | None, initial: str | ArrayLike) -
     fractions, start = start_densities(initial, table), read_initial(initial, table.rule)
     if n is None and start.head_count is None:
         raise TypeError("n, the number of agents, is missing: give it, or head counts as initial")
-    agents = checks.whole("n", start.head_count if n is None else n, 3, _MOST_AGENTS)
+    agents = checks.whole("n", start.head_count if n is None else n, 3, MOST_AGENTS)
     return head_counts(fractions if start.head_count is None else np.asarray(start.value), agents)
 
 

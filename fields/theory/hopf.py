@@ -52,6 +52,12 @@ def first_lyapunov(table: ReactionTable, rates: np.ndarray, point: np.ndarray) -
     return 0.0 if abs(cubic) <= _NEGLIGIBLE * np.abs(terms).sum() else float(cubic / value.imag)
 
 
+def hopf_kind(coefficient: float) -> str:
+    if coefficient == 0:
+        return "degenerate"
+    return "supercritical" if coefficient < 0 else "subcritical"
+
+
 def lyapunov_coefficient(*, rule: RuleLike = DEFAULT_RULE, **rates: float) -> float | None:
     """The first Lyapunov coefficient, or None unless the fixed point is a spiral or a centre.
 

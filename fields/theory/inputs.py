@@ -16,6 +16,7 @@ from abm.table import ReactionTable
 RuleLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Rule
 DEFAULT_RULE = "three-agent"
 MOST_VALUES = 1_000_000
+MOST_AGENTS = 10**18
 
 
 def reaction_table(rule: RuleLike, rates: Mapping[str, Any]) -> ReactionTable:

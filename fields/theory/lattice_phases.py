@@ -67,7 +67,6 @@ def lattice_phase_diagram(
     """
     # Imported here so that the rest of the theory loads neither Mesa nor numba.
     from abm.lattice import LatticeModel
-
     from abm.model import whole_seed
 
     if "seed" in parameters and rng is None:

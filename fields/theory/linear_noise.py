@@ -12,9 +12,15 @@ from numpy.typing import ArrayLike
 from abm import checks
 from abm.table import ReactionTable
 from fields.theory.coexistence import equilibrium
-from fields.theory.inputs import DEFAULT_RULE, RuleLike, numbers, reaction_table, start_densities
+from fields.theory.inputs import (
+    DEFAULT_RULE,
+    MOST_AGENTS,
+    RuleLike,
+    numbers,
+    reaction_table,
+    start_densities,
+)
 
-_MOST_AGENTS = 10**18
 _WIDEST_SPREAD = 1e12  # of the time scales, past which the slowest is lost in round-off
 
 
@@ -41,14 +47,14 @@ def diffusion_matrix(
 ) -> np.ndarray:
     """B/n, at the fixed point or `at` given densities, without the last species."""
     table = reaction_table(rule, rates)
-    return table.diffusion(_point(table, at))[:-1, :-1] / checks.whole("n", n, 1, _MOST_AGENTS)
+    return table.diffusion(_point(table, at))[:-1, :-1] / checks.whole("n", n, 1, MOST_AGENTS)
 
 
 class _Fluctuations:
     """A and B/n at a stable fixed point, in units of time that make the fastest mode's rate 1."""
 
     def __init__(self, table: ReactionTable, n: int, purpose: str) -> None:
-        agents = checks.whole("n", n, 1, _MOST_AGENTS)
+        agents = checks.whole("n", n, 1, MOST_AGENTS)
         found = equilibrium(table)
         if found is None or found[1][0].real >= 0:
             fault = "have none" if found is None else "make it neutral or unstable"

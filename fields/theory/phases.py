@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from abm.checks import whole
 from fields.theory.cycle import boundary_verdicts
 from fields.theory.equilibria import Equilibria, exponents, find_eigenvalues
-from fields.theory.hopf import first_lyapunov
+from fields.theory.hopf import first_lyapunov, hopf_kind
 from fields.theory.inputs import DEFAULT_RULE, RatePlane, RuleLike, rate_direction, reaction_table
 
 _BISECTIONS = 48
@@ -75,7 +75,6 @@ def hopf_lines(
     pairs, points = pairs[is_hopf], found.points[is_hopf]
     cases = zip(plane.rates_at(pairs), points, strict=True)
     coefficient = np.array([first_lyapunov(plane.table, *case) for case in cases])
-    signs = [coefficient < 0, coefficient > 0]
     return pd.DataFrame(
         {
             **plane.columns(pairs),
@@ -83,7 +82,7 @@ def hopf_lines(
             "line": line[is_hopf],
             "frequency": found.frequency[is_hopf],
             "lyapunov_coefficient": coefficient,
-            "kind": np.select(signs, ["supercritical", "subcritical"], "degenerate"),
+            "kind": np.array([hopf_kind(value) for value in coefficient], dtype=str),
         }
     )
 

@@ -1,0 +1,104 @@
+"""`rps3 theory`: what the rate equations and the master equation say of a set of rates."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from rps3.commands.common import JsonOption, SetOption, parse_settings, print_json
+
+_OWN_KEYS = ("rule", "n", "exchange")
+
+
+def command(settings: SetOption = None, as_json: JsonOption = False) -> None:
+    """Report the fixed point, its stability, the phase and any limit cycle.
+
+    --set takes the rates (d_e, d_p, d_rrp, ...) and rule=NAME|FILE. With n=N the report adds
+    the noise and the extinction of N agents, and with exchange=RATE the predicted spiral.
+    """
+    from fields.theory.summary import summarise
+
+    results = summarise(**_keywords(parse_settings(settings)))
+    if as_json:
+        print_json(results)
+        return
+    for label, text in _report(results):
+        print(f"{label:<19}{text}")
+
+
+def _keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings under their proper names, whatever their letter case."""
+    from abm.checks import unknown_key
+    from abm.rule import load_rule
+
+    folded = {key.casefold(): value for key, value in given.items()}
+    name = folded.get("rule")
+    rule = load_rule("three-agent" if name is None else name)
+    known = {key.casefold(): key for key in (*rule.rates, *_OWN_KEYS)}
+    for key in given:
+        if key.casefold() not in known:
+            raise ValueError(unknown_key(key, known.values(), "setting"))
+    return {known[key]: value for key, value in folded.items()} | {"rule": rule}
+
+
+def _listed(pairs: Iterable[tuple[str, float]]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
+
+
+def _report(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "Rule", results["rule"]
+    if results["rates"]:
+        yield "Rates", _listed(results["rates"].items())
+    if results["fixed_point"] is None:
+        yield "Fixed point", "none that is isolated and holds every species"
+    else:
+        yield from _fixed_point(results)
+    if (attracts := results["boundary_cycle_attracts"]) is not None:
+        yield "Boundary cycle", "attracts" if attracts else "does not attract"
+    if cycle := results["limit_cycle"]:
+        kind = "stable" if cycle["stable"] else "unstable"
+        yield (
+            "Limit cycle",
+            f"{kind}, period {cycle['period']:.6g}, "
+            f"smallest density {cycle['smallest_density']:.4g}",
+        )
+    if form := results["normal_form"]:
+        yield "Normal form", _listed((name, form[name]) for name in ("epsilon", "a", "b"))
+    if spiral := results["ginzburg_landau"]:
+        yield (
+            "Ginzburg-Landau",
+            "wavelength {wavelength:.4g} cells, speed {speed:.4g}".format_map(spiral),
+        )
+    if results["population"]:
+        yield from _population(results["population"], results["species"])
+    for note in results["notes"]:
+        yield "Note", note
+
+
+def _fixed_point(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    count, guess = results["fixed_points_found"], results["rule_of_thumb"]
+    densities = _listed(zip(results["species"], results["fixed_point"], strict=True))
+    yield "Fixed point", densities + (f" (one of {count}; see fixed_points)" if count > 1 else "")
+    yield "Phase", results["phase"] + (f" (rule of thumb: {guess})" if guess else "")
+    values = [
+        f"{value.real:.6g}" + (f" +/- {value.imag:.6g}i" if value.imag else "")
+        for value in results["eigenvalues"]
+        if value.imag >= 0
+    ]
+    yield "Eigenvalues", ", ".join(values)
+    yield (
+        "Stability",
+        results["stability"] + (", oscillating" if results["eigenvalue"].imag else ""),
+    )
+    if (coefficient := results["lyapunov_coefficient"]) is not None:
+        from fields.theory.hopf import hopf_kind
+
+        yield "Hopf point", f"{hopf_kind(coefficient)} (Lyapunov coefficient {coefficient:.4g})"
+
+
+def _population(population: Mapping[str, Any], species: Iterable[str]) -> Iterator[tuple[str, str]]:
+    yield "Population", f"{population['n']:,} agents, from equal counts"
+    if population["variance"] is not None:
+        yield "Variance", _listed(zip(species, population["variance"], strict=True))
+    if (time := population["mean_extinction_time"]) is not None:
+        yield "Extinction", "may never come" if math.isinf(time) else f"mean time {time:.6g}"
+        yield "Chance to survive", _listed(population["survival_probabilities"].items())

@@ -1,0 +1,147 @@
+"""Maps over two rates: phases, Hopf lines and the regions of limit cycles."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch
+
+from viz.theory_axes import add_legend, plain_axes, require_columns
+
+# The hue is the leader's, and the shade is dark when the next species in the cycle is second.
+_RANKING_COLOURS = {
+    (2, 1, 0): "#b2182b",
+    (1, 2, 0): "#f4a582",
+    (0, 2, 1): "#1b7837",
+    (2, 0, 1): "#b8e186",
+    (1, 0, 2): "#2166ac",
+    (0, 1, 2): "#92c5de",
+}
+_OTHER_COLOURS = {
+    "tie": "#808080",
+    "undecided": "#d0d0d0",
+    "extinction": "#000000",
+    "unstable": "#ffffff",
+    "no fixed point": "#ece2c6",
+}
+_REGIME_COLOURS = {
+    "stable point": "#e4e4e4",
+    "stable limit cycle": "#92c5de",
+    "unstable limit cycle": "#f4a582",
+    "boundary cycle": "#ffffff",
+    "unstable": "#ffffff",
+    "marginal": "#a0a0a0",
+    "no fixed point": _OTHER_COLOURS["no fixed point"],
+}
+_KIND_COLOURS = {"supercritical": "#2166ac", "subcritical": "#b2182b", "degenerate": "#000000"}
+
+
+def _finished(ax: Axes, table: pd.DataFrame, entries: Mapping[str, Artist]) -> Axes:
+    ax.set_xlabel(table.columns[0], parse_math=False)
+    ax.set_ylabel(table.columns[1], parse_math=False)
+    if entries:
+        add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    if len(centres) == 1:
+        return centres + np.array([-0.05, 0.05]) * (centres or 1)
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([2 * centres[:1] - middles[:1], middles, 2 * centres[-1:] - middles[-1:]])
+
+
+def _draw_map(
+    ax: Axes, diagram: pd.DataFrame, labels: np.ndarray, colours: Mapping[str, Any]
+) -> dict[str, Artist]:
+    """Colour each point by its label, and return the legend's entries."""
+    x, column = np.unique(diagram.iloc[:, 0], return_inverse=True)
+    y, row = np.unique(diagram.iloc[:, 1], return_inverse=True)
+    image = np.zeros((len(y), len(x), 4))
+    entries: dict[str, Artist] = {}
+    for label, colour in colours.items():
+        if (here := labels == label).any():
+            image[row[here], column[here]] = to_rgba(colour)
+            entries[label] = Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5)
+    ax.pcolormesh(_edges(x), _edges(y), image, rasterized=True)
+    return entries
+
+
+def plot_phase_diagram(
+    diagram: pd.DataFrame, *, ax: Axes | None = None, unstable: bool = False, legend: bool = True
+) -> Axes:
+    """Colour each point of a `phase_diagram` or a `lattice_phase_diagram` by its phase.
+
+    Unstable fixed points are white, as in the paper, unless `unstable` asks for their phases too.
+    """
+    require_columns(diagram, ["phase"], "phase_diagram or lattice_phase_diagram")
+    if diagram.empty:
+        raise ValueError("the phase diagram has no rows to draw")
+    labels = diagram["phase"].fillna("no fixed point").to_numpy(dtype=object, copy=True)
+    names = list(diagram.columns[2:5])
+    colours: dict[str, Any] = {
+        "<".join(names[index] for index in order): colour
+        for order, colour in _RANKING_COLOURS.items()
+    }
+    # Ties fill a region only under a rule with a symmetry; elsewhere they are thin lines.
+    shares = diagram["phase"].value_counts(normalize=True)
+    thin_ties = [phase for phase, share in shares.items() if "=" in str(phase) and share < 0.1]
+    labels[np.isin(labels, thin_ties)] = "tie"
+    if not unstable and "stability" in diagram:
+        labels[diagram["stability"] == "unstable"] = "unstable"
+    further = sorted(set(labels) - {*colours, *_OTHER_COLOURS})
+    colours |= zip(further, cycle(colormaps["tab20"](range(20))))
+    ax = plain_axes(ax)
+    entries = _draw_map(ax, diagram, labels, colours | _OTHER_COLOURS)
+    return _finished(ax, diagram, entries if legend else {})
+
+
+def _regimes(diagram: pd.DataFrame) -> np.ndarray:
+    """By Poincaré and Bendixson, a cycle lies between a point and a boundary of like stability."""
+    stability = diagram["stability"]
+    boundary = diagram.get("boundary", "absent")
+    cases = {
+        "no fixed point": stability == "absent",
+        "stable limit cycle": (stability == "unstable") & (boundary == "repels"),
+        "unstable limit cycle": (stability == "stable") & (boundary == "attracts"),
+        "stable point": stability == "stable",
+        "boundary cycle": (stability == "unstable") & (boundary == "attracts"),
+        "unstable": (stability == "unstable") & (boundary == "absent"),
+    }
+    return np.select(list(cases.values()), list(cases), "marginal")
+
+
+def plot_hopf_lines(
+    lines: pd.DataFrame,
+    *,
+    diagram: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Draw `hopf_lines`, coloured by kind; with the `phase_diagram` of the same two rates as
+    `diagram`, also shade where there are limit cycles."""
+    require_columns(lines, ["line", "kind"], "hopf_lines")
+    if diagram is not None:
+        require_columns(diagram, ["stability"], "phase_diagram")
+        if list(diagram.columns[:2]) != list(lines.columns[:2]):
+            raise ValueError("diagram and lines must vary the same two rates, in the same order")
+    ax, entries = plain_axes(ax), {}
+    if diagram is not None:
+        entries = _draw_map(ax, diagram, _regimes(diagram), _REGIME_COLOURS)
+    for _, line in lines.groupby("line"):
+        for kind, colour in _KIND_COLOURS.items():
+            here = (line["kind"] == kind).to_numpy()
+            if here.any():
+                is_lone = here.sum() < 3
+                # Each stretch runs on to the next one's first point, leaving no gap.
+                shown = here | (np.r_[False, here[:-1]] & ~is_lone)
+                x, y = (line.iloc[:, axis].where(shown) for axis in (0, 1))
+                style = "o" if is_lone else "-"
+                entries[f"{kind} Hopf"] = ax.plot(x, y, style, color=colour, markersize=4)[0]
+    return _finished(ax, lines, entries if legend else {})

@@ -1,0 +1,52 @@
+"""What the theory's plots share: their axes, their legends, and the check of their tables."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+
+def plain_axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").add_subplot()
+
+
+def ternary_axes(ax: Axes | None, species: Iterable[str]) -> Any:
+    """`ax` if it is ternary, or else a ternary diagram in its place."""
+    from mpltern.ternary import TernaryAxes
+
+    ternary: Any = plain_axes(ax)
+    if not isinstance(ternary, TernaryAxes):
+        figure, cell, box = ternary.figure, ternary.get_subplotspec(), ternary.get_position()
+        ternary.remove()
+        if cell is None:
+            ternary = figure.add_axes(box, projection="ternary")
+        else:
+            ternary = figure.add_subplot(cell, projection="ternary")
+    for axis, name in zip((ternary.taxis, ternary.laxis, ternary.raxis), species, strict=True):
+        axis.set_label_text(name, parse_math=False)
+        axis.set_label_rotation_mode("horizontal")
+        axis.set_ticks([0.2, 0.4, 0.6, 0.8])
+    ternary.grid(True, color="0.9", linewidth=0.5)
+    ternary.set_axisbelow(True)
+    return ternary
+
+
+def add_legend(ax: Axes, entries: Mapping[str, Artist], **style: Any) -> None:
+    """A legend whose names stay as written, even with a leading underscore or dollar signs."""
+    legend = ax.legend(list(entries.values()), ["-"] * len(entries), **style)
+    for text, name in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=str(name), parse_math=False)
+
+
+def require_columns(table: Any, columns: Iterable[str], source: str) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"this plot takes the DataFrame of {source}, not {type(table).__name__}")
+    for column in columns:
+        if column not in table:
+            raise ValueError(f"the table has no column {column!r}: give the result of {source}")
