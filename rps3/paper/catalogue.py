@@ -1,0 +1,48 @@
+"""Which figures there are, and which panels a command line asks for."""
+
+import re
+from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
+
+from rps3.paper.panels import Panel, Size
+
+THE_TEN = tuple(f"fig{number:02}" for number in (2, 3, 4, 5, 7, 8, 9, 10, 12, 13))
+FURTHER = ("fig10-three-ways", "fig12-three-ways", "fig13-three-ways", "hopf-lines")
+FIGURES = THE_TEN + FURTHER
+GROUPS = {"ten": THE_TEN, "further": FURTHER, "all": FIGURES}
+
+
+def figure_module(name: str) -> ModuleType:
+    return import_module(f"rps3.paper.{name.replace('-', '_')}")
+
+
+def choose(words: Sequence[str], size: Size) -> dict[str, list[Panel]]:
+    """The panels that words such as `9`, `fig08:a,m` or `further` ask for, by figure."""
+    asked: dict[str, set[str]] = {}
+    for word in words or ["ten"]:
+        head, colon, tail = word.strip().lower().partition(":")
+        for figure in GROUPS.get(head) or [_figure_name(head)]:
+            known = [panel.name for panel in figure_module(figure).panels(size)]
+            names = [name.strip() for name in tail.split(",")] if colon else known
+            if strangers := [name for name in names if name not in known]:
+                raise ValueError(
+                    f"{figure} has no panel {strangers[0]!r}: choose from {', '.join(known)}"
+                )
+            asked.setdefault(figure, set()).update(names)
+    return {
+        figure: [panel for panel in figure_module(figure).panels(size) if panel.name in names]
+        for figure in FIGURES
+        if (names := asked.get(figure, set()))
+    }
+
+
+def _figure_name(word: str) -> str:
+    name = re.sub(r"^(?:fig)?0*(\d+)", lambda found: f"fig{found[1]:0>2}", word.replace("_", "-"))
+    if name not in FIGURES:
+        numbers = ", ".join(figure.removeprefix("fig").lstrip("0") for figure in THE_TEN)
+        raise ValueError(
+            f"there is no figure {word!r}: choose from {numbers}, {', '.join(FURTHER)}, "
+            f"or {', '.join(GROUPS)}; FIGURE:PANEL, as in 8:m, runs one panel"
+        )
+    return name

@@ -1,0 +1,79 @@
+"""Claims, and the tests that turn numbers with errors into verdicts.
+
+A difference counts once it exceeds `MARGIN` times its error. NaN stands for a number that could
+not be measured, and decides nothing.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rps3.paper.panels import Data, MissingPanel
+
+Verdict = Literal["holds", "differs", "undecided"]
+MARGIN = 2
+
+
+class Finding(NamedTuple):
+    measured: str
+    uncertainty: str
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    paper: str
+    judge: Callable[[Data], Finding]
+
+    @property
+    def criterion(self) -> str:
+        return " ".join((inspect.getdoc(self.judge) or "").split())
+
+    def __call__(self, data: Data) -> Finding:
+        try:
+            return self.judge(data)
+        except MissingPanel as missing:
+            return Finding(str(missing), "", "undecided")
+
+
+def claim(text: str, *, paper: str) -> Callable[[Callable[[Data], Finding]], Claim]:
+    """Mark a function as the judge of a claim. Its docstring states the criterion."""
+    return lambda judge: Claim(text, paper, judge)
+
+
+def verdict(*, holds: object, differs: object) -> Verdict:
+    """Evidence against the claim outweighs evidence for it; with neither it is undecided."""
+    return "differs" if differs else "holds" if holds else "undecided"
+
+
+def all_of(*verdicts: Verdict) -> Verdict:
+    return verdict(holds=set(verdicts) == {"holds"}, differs="differs" in verdicts)
+
+
+def above(values: ArrayLike, errors: ArrayLike = 0, threshold: float = 0) -> Verdict:
+    """Holds if every value is clearly above the threshold; differs if one is clearly not."""
+    gap, doubt = np.subtract(values, threshold), MARGIN * np.asarray(errors)
+    return verdict(holds=np.size(gap) and np.all(gap > doubt), differs=np.any(gap <= -doubt))
+
+
+def within(values: ArrayLike, errors: ArrayLike, low: float, high: float) -> Verdict:
+    """Holds if every value agrees with the range within its error, and no error is wider than
+    the range; differs if one is clearly outside."""
+    outside = np.maximum(np.subtract(low, values), np.subtract(values, high))
+    errors = np.asarray(errors)
+    agree = np.size(outside) and np.all((outside <= errors) & (errors <= high - low))
+    return verdict(holds=agree, differs=np.any(outside > MARGIN * errors))
+
+
+def rising(values: ArrayLike, errors: ArrayLike = 0) -> Verdict:
+    """Holds if the last value is clearly above the first; differs if any value is clearly below
+    an earlier one. It cannot hold while a value is missing."""
+    row, doubts = np.broadcast_arrays(np.asarray(values, float), np.asarray(errors, float))
+    gain, doubt = row - row[:, None], MARGIN * np.hypot(doubts, doubts[:, None])
+    grows = len(row) > 1 and np.isfinite(gain + doubt).all() and gain[0, -1] > doubt[0, -1]
+    return verdict(holds=grows, differs=np.triu(gain < -doubt).any())

@@ -1,0 +1,106 @@
+"""The report: one HTML page that needs no other file and no network."""
+
+from base64 import b64encode
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any, get_args
+
+import rps3
+from rps3.paper.catalogue import THE_TEN
+from rps3.paper.claims import MARGIN, Verdict
+from rps3.paper.store import Store
+
+Summary = Mapping[str, Any]
+SIZES = {
+    "tiny": "The sizes are tiny: this run shows that the code works, and is no evidence about "
+    "the paper.",
+    "default": "The large grids are coarsened, and each figure says how.",
+    "full": "The sizes and times are the paper's own.",
+}
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff;
+       max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
+h2 { margin-top: 3rem; border-top: 1px solid #d5d9de; padding-top: 1rem }
+img { max-width: 100%; height: auto }
+.wide { overflow-x: auto }
+table { border-collapse: collapse; width: 100%; font-size: .9rem }
+th, td { text-align: left; vertical-align: top; padding: .4rem .6rem;
+         border-bottom: 1px solid #e4e7eb }
+small { display: block; color: #57606a }
+a { color: #0b57b0 }
+.holds, .differs, .undecided { padding: .1rem .5rem; border-radius: .7rem; font-weight: 600;
+                               white-space: nowrap }
+.holds { background: #d7f0dd; color: #14532d }
+.differs { background: #fde0dc; color: #8a1c10 }
+.undecided { background: #e8eaed; color: #3c4043 }
+"""
+
+
+def page(store: Store, summaries: Sequence[Summary]) -> str:
+    ten = [one for one in summaries if one["figure"] in THE_TEN]
+    further = [one for one in summaries if one["figure"] not in THE_TEN]
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>rps3: the paper, redone</title>
+<style>{STYLE}</style>
+<h1>The paper, redone and checked</h1>
+<p>F. Palombi, S. Ferriani and S. Toti, <cite>Coevolutionary dynamics of a variant of the cyclic
+Lotka-Volterra model with three-agent interactions</cite>, arXiv:1905.05591.</p>
+<p>Made by rps3 {rps3.__version__} with seed {store.seed}. {SIZES[store.size]} Each verdict is
+computed from this run's data, by the criterion under its claim. There, “clearly” means by more than
+{MARGIN} times the error.</p>
+{_overview("The paper's claims", ten)}
+{_overview("Beyond the paper", further)}
+{"".join(_section(store, one) for one in summaries)}
+</html>
+"""
+
+
+def _overview(heading: str, summaries: Sequence[Summary]) -> str:
+    claims = [claim for one in summaries for claim in one["claims"]]
+    if not claims:
+        return ""
+    counts = Counter(claim["verdict"] for claim in claims)
+    tally = " ".join(f"{_badge(word)} {counts[word]}" for word in get_args(Verdict))
+    rows = [
+        [
+            '<a href="#{0}">{0}</a>'.format(escape(c["figure"])),
+            escape(c["claim"]),
+            _badge(c["verdict"]),
+        ]
+        for c in claims
+    ]
+    return f"<h2>{heading}</h2>\n<p>{tally}</p>\n{_table(['Figure', 'Claim', 'Verdict'], rows)}"
+
+
+def _section(store: Store, summary: Summary) -> str:
+    picture = b64encode((store.folder / f"{summary['figure']}.png").read_bytes()).decode()
+    name, title, note = (escape(summary[key]) for key in ("figure", "title", "note"))
+    rows = [
+        [
+            f"{escape(claim['claim'])}<small>{escape(claim['criterion'])}</small>",
+            *(escape(claim[key]) for key in ("paper", "measured", "uncertainty")),
+            _badge(claim["verdict"]),
+        ]
+        for claim in summary["claims"]
+    ]
+    return (
+        f'<h2 id="{name}">{title}</h2>\n'
+        f'<img alt="{title}. {note}" src="data:image/png;base64,{picture}">\n'
+        + _table(["Claim and criterion", "Paper", "Measured", "Uncertainty", "Verdict"], rows)
+        + f"<p><small>Data: {name}.csv. Code: rps3/paper/{name.replace('-', '_')}.py.</small></p>\n"
+    )
+
+
+def _badge(word: str) -> str:
+    return f'<span class="{escape(word)}">{escape(word)}</span>'
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>\n" for row in rows)
+    return f'<div class="wide"><table>\n<tr>{head}</tr>\n{body}</table></div>\n'
