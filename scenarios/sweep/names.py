@@ -1,0 +1,30 @@
+"""The names that a sweep can vary."""
+
+from collections.abc import Collection
+from typing import Any
+
+from abm import checks
+from abm.rule import load_rule
+from abm.text import match_name
+from scenarios.models import MODELS
+from scenarios.scenario import DEFAULT_RULE, Scenario
+
+_SEEDING = ("seed", "rng", "replicate", "replicates")
+_NOT_VALUES = ("agent_class", "agent_reporters")
+
+
+def variable_names(scenario: Scenario) -> list[str]:
+    rule = load_rule(scenario.parameters.get("rule", DEFAULT_RULE))
+    keywords = [*rule.rates, *MODELS[scenario.model].keywords(), "until", "model"]
+    return [name for name in keywords if name not in _SEEDING + _NOT_VALUES]
+
+
+def require_name(spelling: Any, known: Collection[str]) -> str:
+    """The parameter that `spelling` means, whatever its letter case and stray spaces."""
+    if (name := match_name(str(spelling), known)) in known:
+        return name
+    if name.lower() in _SEEDING:
+        raise ValueError(
+            f"{name} cannot be varied: ask for replicates, each of which gets a seed of its own"
+        )
+    raise ValueError(checks.unknown_key(name, known, "parameter"))

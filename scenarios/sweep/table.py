@@ -1,0 +1,147 @@
+"""Read a table of parameter sets, however a spreadsheet or a script has saved it."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from abm.text import match_name, parse_value, read_text
+from scenarios.sweep.names import require_name
+from scenarios.sweep.values import NUMBER, require_run_limit
+
+SEPARATORS = ",;\t|"
+MAX_LINES_ABOVE_HEADER = 50
+
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:([,.])\d+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
+
+def read_table(path: Path, known: Collection[str]) -> list[dict[str, Any]]:
+    """One parameter set a row, under a header whose names are among `known`."""
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
+        raise ValueError(f"{path} is a workbook; save the sheet as CSV")
+    text = read_text(path)
+    try:
+        separator, header_line = _find_header(text, known)
+        (_, header), *rows = (row for row in _rows(text, separator) if row[0] >= header_line)
+        columns = _columns((header_line, header), rows, known)
+        # Two exports joined into one file repeat their header.
+        rows = [row for row in rows if row[1] != header]
+        if not rows:
+            raise ValueError(f"line {header_line}: no parameter sets follow the header")
+        require_run_limit(len(rows))
+        numbers = _NumberStyle.of(rows, separator)
+        return [_point(row, columns, numbers) for row in rows]
+    except ValueError as error:
+        raise ValueError(f"{path}, {error}") from None
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    """The rows that hold something, without their trailing empty cells."""
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not cells[0].startswith("#"):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"line {line}: {error}; look for a quote that is not closed") from None
+
+
+def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
+    """The separator and the line that give the most parameter names, above the first numbers."""
+    candidates = []
+    for separator in sorted(SEPARATORS, key=lambda mark: (mark not in text, mark != ";")):
+        for _, (line, cells) in zip(
+            range(MAX_LINES_ABOVE_HEADER), _rows(text, separator), strict=False
+        ):
+            names = sum(match_name(cell, known) in known for cell in cells)
+            words = sum(not NUMBER.fullmatch(cell) for cell in cells)
+            if not words:
+                break
+            candidates.append(((names, words == len(cells), len(cells)), separator, line))
+    if not candidates:
+        raise ValueError("line 1: there is no header; name the parameters, as in d_p,exchange")
+    _, separator, line = max(candidates, key=lambda candidate: candidate[0])
+    return separator, line
+
+
+def _columns(header: Row, rows: list[Row], known: Collection[str]) -> dict[int, str]:
+    """The parameter in each column. A column without a name is empty, or numbers the rows."""
+    line, cells = header
+    columns: dict[int, str] = {}
+    for index, cell in enumerate(cells):
+        if cell:
+            try:
+                name = require_name(cell, known)
+            except ValueError as error:
+                raise ValueError(f"line {line}: {error}") from None
+            if name in columns.values():
+                raise ValueError(f"line {line}: there are two columns for {name}; remove one")
+            columns[index] = name
+            continue
+        below = [row[index] for _, row in rows if index < len(row) and row[index]]
+        if below and not (index == 0 and all(cell.isdecimal() for cell in below)):
+            raise ValueError(f"line {line}: column {index + 1} has values but no name; name it")
+    return columns
+
+
+@dataclass(frozen=True)
+class _NumberStyle:
+    """The decimal marks that a file is seen to use, which settle what 1,500 means in it."""
+
+    marks: frozenset[str]
+
+    @classmethod
+    def of(cls, rows: list[Row], separator: str) -> "_NumberStyle":
+        marks = {
+            mark
+            for _, cells in rows
+            for cell in cells
+            for mark in ",."
+            if mark in cell
+            and NUMBER.fullmatch(cell.replace(",", "."))
+            and not _EITHER_WAY.fullmatch(cell)
+        }
+        return cls(frozenset(marks or ("." if separator == "," else "")))
+
+    def read(self, cell: str) -> Any:
+        if _EITHER_WAY.fullmatch(cell):
+            mark, whole = cell[-4], cell[:-4] + cell[-3:]
+            if self.marks == {mark}:
+                return parse_value(cell.replace(",", "."))
+            if len(self.marks) == 1:
+                return parse_value(whole)
+            raise ValueError(
+                f"{cell} can mean {cell.replace(',', '.')}0 or {whole}; write one of those"
+            )
+        if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != grouped[2]:
+            cell = cell.replace(grouped[1], "")
+        return parse_value(cell)
+
+
+def _point(row: Row, columns: dict[int, str], numbers: _NumberStyle) -> dict[str, Any]:
+    line, cells = row
+    if len(cells) > max(columns) + 1:
+        raise ValueError(
+            f"line {line}: {len(cells)} cells stand under {max(columns) + 1} names; put a value "
+            "that holds a comma in quotes, or separate the columns by semicolons"
+        )
+    point = {}
+    for index, name in columns.items():
+        if index >= len(cells) or not cells[index]:
+            raise ValueError(f"line {line}: {name} is empty; give it a value or remove the row")
+        try:
+            point[name] = numbers.read(cells[index])
+        except ValueError as error:
+            raise ValueError(f"line {line}: {name} = {error}") from None
+    return point

@@ -1,0 +1,95 @@
+"""What a worker does: a batch of runs, which holds all that they need."""
+
+import time
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from abm.threads import set_threads
+from scenarios.running.schedule import Schedule
+from scenarios.scenario import Scenario
+from scenarios.sweep.measures import take_measures
+
+if TYPE_CHECKING:
+    from abm.model import Model
+
+# Long enough to hide the cost of a message, and the most finished work that a worker holds back.
+BATCH_SECONDS = 0.2
+MAX_BATCH_BYTES = 8 * 2**20
+
+
+class Run(NamedTuple):
+    point: int
+    replicate: int
+    seed: int
+
+
+class Batch(NamedTuple):
+    runs: list[Run]
+    scenarios: dict[int, Scenario]  # by point, with rule and start read in
+    measures: tuple[str, ...]
+    series: bool
+
+
+class Outcome(NamedTuple):
+    run: Run
+    values: dict[str, Any] | None = None  # by column of the results
+    series: bytes | None = None  # rows of t and the densities, as little-endian doubles
+    error: str | None = None
+
+
+def run_batch(batch: Batch) -> tuple[list[Outcome], float]:
+    """The outcomes of as many runs as start within `BATCH_SECONDS`, and the seconds taken."""
+    set_threads(1)
+    outcomes, held = [], 0
+    began = time.perf_counter()
+    for run in batch.runs:
+        try:
+            outcome = _perform(run, batch)
+        except Exception as error:
+            outcome = Outcome(run, error=" ".join(f"{type(error).__name__}: {error}".split()))
+        outcomes.append(outcome)
+        held += len(outcome.series or b"")
+        if time.perf_counter() - began > BATCH_SECONDS or held > MAX_BATCH_BYTES:
+            break
+    return outcomes, time.perf_counter() - began
+
+
+def _perform(run: Run, batch: Batch) -> Outcome:
+    scenario = batch.scenarios[run.point]
+    model = scenario.build(rng=run.seed)
+    try:
+        series = _advance(model, scenario.until, batch.series)
+        values = {
+            "t": model.t,
+            **dict(zip(model.species, model.densities().tolist(), strict=True)),
+            "first_loss_time": model.first_loss_time,
+            "extinction_time": model.extinction_time,
+            "survivor": model.survivor,
+        }
+        if batch.measures:
+            values |= take_measures(model, batch.measures)
+        return Outcome(run, values, series)
+    finally:
+        release(model)
+
+
+def _advance(model: "Model", until: float, keep_series: bool) -> bytes | None:
+    if not keep_series and model.kind != "field":
+        model.advance(until)
+        return None
+    # The field's path depends on where it stops, so stop where `rps3 run` does.
+    model.require_feasible(until)
+    schedule = Schedule(model.interval, until)
+    rows = np.empty((schedule.last_row + 1 if keep_series else 0, 1 + len(model.species)), "<f8")
+    for row, t in enumerate(schedule):
+        for _ in model.slices_to(t):
+            pass
+        if keep_series:
+            rows[row] = t, *model.densities()
+    return rows.tobytes() if keep_series else None
+
+
+def release(model: "Model") -> None:
+    """Free a model's arrays now: it is part of a cycle, and the collector is in no hurry."""
+    model.__dict__.clear()

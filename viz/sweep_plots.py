@@ -1,0 +1,168 @@
+"""Pictures of a sweep: a curve for one varied parameter, and a map for two."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from abm import checks
+from abm.files import atomic_write
+from abm.rule import Rule, load_rule
+from scenarios.sweep.summary import SINGLE_SURVIVOR, species_columns, summarize, varied_parameters
+from viz.pictures import line_colours
+from viz.theory_axes import add_legend, plain_axes, require_columns
+
+MOST_ERROR_BARS = 30
+_TITLES = {SINGLE_SURVIVOR: "share of runs extinct"}
+
+
+def plot_sweep(
+    results: pd.DataFrame, quantity: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The mean of `quantity` over the replicates of `rps3.sweep`.
+
+    One varied parameter gives a curve with 95 % confidence intervals, by default of all the
+    densities. Two give a map, by default of the first species.
+    """
+    require_columns(results, ["replicate", "t", "first_loss_time", "error"], "rps3.sweep")
+    by = varied_parameters(results)
+    if len(by) not in (1, 2):
+        raise ValueError(
+            f"a sweep is drawn against one or two parameters and this one varies {len(by)}; "
+            "select the rows to draw"
+        )
+    summary = summarize(results, by)
+    shown = species_columns(results)
+    if quantity is not None:
+        shown = [checks.choice("quantity", quantity, summary["quantity"].unique())]
+    ax = plain_axes(ax)
+    if len(by) == 1:
+        _curves(ax, summary, by[0], shown, _colours(load_rule("three-agent"), shown, "paper"))
+    else:
+        _map(ax, summary, by, shown[0], is_density=shown[0] in species_columns(results))
+    return ax
+
+
+def save_sweep_picture(
+    results: pd.DataFrame, path: Path, *, rule: Rule, palette: str = "paper"
+) -> bool:
+    """Draw every quantity that has a mean. False if the sweep has no such picture."""
+    by = varied_parameters(results)
+    if len(by) not in (1, 2) or results["error"].notna().all():
+        return False
+    summary = summarize(results, by)
+    species = species_columns(results)
+    present = summary.dropna(subset="mean")["quantity"].unique()
+    names = [name for name in summary["quantity"].unique() if name in present]
+    panels = [[name] for name in names]
+    if len(by) == 1:
+        panels = [species, *(panel for panel in panels if panel[0] not in species)]
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(max(4.4 * columns, 6.4), 3.5 * rows + 0.5), layout="constrained")
+    for number, shown in enumerate(panels, start=1):
+        ax = figure.add_subplot(rows, columns, number)
+        if len(by) == 1:
+            _curves(ax, summary, by[0], shown, _colours(rule, species, palette))
+        else:
+            _map(ax, summary, by, shown[0], is_density=shown[0] in species)
+    replicates = results["replicate"].nunique()
+    intervals = ", with 95 % confidence intervals" if len(by) == 1 else ""
+    figure.suptitle(f"Means of {replicates} runs{intervals}" if replicates > 1 else "Single runs")
+    with atomic_write(path) as draft:
+        figure.savefig(draft, format="png", dpi=130)
+    return True
+
+
+def _colours(rule: Rule, species: Sequence[str], palette: str) -> dict[str, Any]:
+    own = dict(zip(rule.species, line_colours(rule, palette), strict=True))
+    spare = ("C1", "C4", "C5", "C6", "C7", "C8", "C9")
+    return {name: own.get(name, spare[i % len(spare)]) for i, name in enumerate(species)}
+
+
+def _curves(
+    ax: Axes, summary: pd.DataFrame, by: str, shown: Sequence[str], colours: Mapping[str, Any]
+) -> None:
+    positions, is_scale = _positions(ax.xaxis, summary[by])
+    table = summary.assign(**{" x": positions}).sort_values(" x")
+    lines = {}
+    for number, name in enumerate(shown):
+        rows = table[table["quantity"] == name]
+        x, mean, low, high = (rows[key].to_numpy(float) for key in (" x", "mean", "low", "high"))
+        colour = colours.get(name, "0.2")
+        if not is_scale:
+            x = x + 0.3 * ((number + 0.5) / len(shown) - 0.5)
+        if len(x) <= MOST_ERROR_BARS:
+            ax.errorbar(x, mean, [mean - low, high - mean], fmt="none", color=colour, capsize=2)
+        else:
+            ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+        (lines[name],) = ax.plot(x, mean, "o-" if is_scale else "o", color=colour, markersize=3.5)
+    if len(shown) > 1:
+        add_legend(ax, lines, frameon=False, ncols=min(len(shown), 4))
+    label = "final density" if len(shown) > 1 else _TITLES.get(shown[0], shown[0])
+    ax.set_ylabel(label, parse_math=False)
+
+
+def _map(
+    ax: Axes, summary: pd.DataFrame, by: Sequence[str], quantity: str, *, is_density: bool
+) -> None:
+    rows = summary[summary["quantity"] == quantity]
+    x, y = (
+        _positions(axis, rows[name])[0] for axis, name in zip((ax.xaxis, ax.yaxis), by, strict=True)
+    )
+    (xs, column), (ys, row) = (np.unique(values, return_inverse=True) for values in (x, y))
+    mean = rows["mean"].to_numpy(float)
+    limits: dict[str, Any] = {"vmin": 0, "vmax": 1} if quantity == SINGLE_SURVIVOR else {}
+    image: Any
+    if 3 * len(rows) > len(xs) * len(ys) and len(rows) > max(len(xs), len(ys)):
+        grid = np.full((len(ys), len(xs)), np.nan)
+        grid[row, column] = mean
+        image = ax.pcolormesh(_edges(xs, ax.xaxis), _edges(ys, ax.yaxis), grid, **limits)
+    else:  # scattered points, as of a Latin hypercube
+        image = ax.scatter(x, y, c=mean, s=min(60, 2e4 / len(rows)), **limits)
+    ax.set_facecolor("0.92")
+    title = f"final density of {quantity}" if is_density else _TITLES.get(quantity, quantity)
+    ax.set_title(title, parse_math=False, fontsize="medium")
+    ax.figure.colorbar(image, ax=ax)
+
+
+def _positions(axis: Axis, values: pd.Series) -> tuple[np.ndarray, bool]:
+    """Set up an axis for a parameter: where its values go, and whether that is a scale."""
+    axis.set_label_text(str(values.name), parse_math=False)
+    if not pd.api.types.is_numeric_dtype(values) or values.isna().any():
+        codes, names = pd.factorize(values, use_na_sentinel=False)
+        axis.set_ticks(range(len(names)), list(map(_tick, names)), parse_math=False)
+        return codes.astype(float), False
+    distinct = np.unique(values.to_numpy(float))
+    is_wide = len(distinct) > 2 and distinct[0] > 0 and distinct[-1] >= 8 * distinct[0]
+    if is_wide and _unevenness(np.log(distinct)) < _unevenness(distinct):
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+    if len(distinct) <= 8 and _unevenness(axis.get_transform().transform(distinct)) < 0.5:
+        axis.set_ticks(distinct, [f"{value:.4g}" for value in distinct])
+        axis.set_ticks([], minor=True)
+    return values.to_numpy(float), True
+
+
+def _tick(value: Any) -> str:
+    if pd.isna(value):
+        return "none"
+    return Path(value).name if isinstance(value, str) else f"{value:g}"
+
+
+def _unevenness(ordered: np.ndarray) -> float:
+    gaps = np.diff(ordered)
+    return float(gaps.std() / gaps.mean())
+
+
+def _edges(centres: np.ndarray, axis: Axis) -> np.ndarray:
+    """Halfway between the centres, as the axis spaces them."""
+    scale = axis.get_transform()
+    spaced = scale.transform(centres)
+    padded = np.pad(spaced, 1, mode="reflect", reflect_type="odd")
+    return scale.inverted().transform((padded[:-1] + padded[1:]) / 2)
