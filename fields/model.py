@@ -43,7 +43,7 @@ class FieldModel(SpatialModel):
     chase_operator: "conservative", or "published" for the paper's 2γ₃ p(sΔr − rΔs).
     dt: the longest time step; None chooses a stable and accurate one.
     dtype: "float64" or "float32".
-    method: "stencil", or "etd2rk" for the paper's spectral scheme.
+    method: "ssprk2", "ssprk4" (of fourth order), or "etd2rk" for the paper's spectral scheme.
 
     It also takes `exchange`, `chase`, `hopping`, `boundary`, `rule`, the rule's rates,
     `interval` and `rng`.
@@ -61,7 +61,7 @@ class FieldModel(SpatialModel):
         chase_operator: str = "conservative",
         dt: float | None = None,
         dtype: Any = "float64",
-        method: str = "stencil",
+        method: str = "ssprk2",
         **keywords: Any,
     ) -> None:
         super().__init__(**keywords)
@@ -70,14 +70,14 @@ class FieldModel(SpatialModel):
         self.chase_operator = checks.choice(
             "chase_operator", chase_operator, ["conservative", "published"]
         )
-        self.method = checks.choice("method", method, ["stencil", "etd2rk"])
+        self.method = checks.choice("method", method, scheme.METHODS)
         name = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
         self.dtype = checks.choice("dtype", name, ["float64", "float32"])
         for key in ("capacity", "noise", "chase_operator", "method", "dtype"):
             self._settings[key] = getattr(self, key)
         self._settings["dt"] = None if dt is None else checks.number("dt", dt, positive=True)
 
-        copies = 3 if self.method == "stencil" else 10
+        copies = 10 if self.method == "etd2rk" else 3
         start = self._read_start(size, initial, copies * 8 * len(self.species))
         self._rates_changed()  # refuses a bad dt before the grid is filled
         self._field = start.densities(self.shape, self.rng).astype(self.dtype, copy=False)
@@ -97,7 +97,8 @@ class FieldModel(SpatialModel):
             capacity=self.capacity,
             noise=self.noise,
         )
-        solver = _solver_class(self.method)(equation, self.dtype, stream_key(self.seed, 0))
+        method, stream = scheme.METHODS[self.method], stream_key(self.seed, 0)
+        solver = _solver_class(self.method)(equation, method, self.dtype, stream)
         given = self._settings["dt"]
         if given is not None and given > solver.step_limit:
             raise ValueError(
@@ -109,8 +110,10 @@ class FieldModel(SpatialModel):
     @property
     def dt(self) -> float:
         """The longest step. Each advance is cut into equal steps of at most this length."""
-        stable = scheme.SHARE_OF_LIMIT * self._solver.step_limit
-        return self._settings["dt"] or min(stable, self._solver.accurate_step)
+        solver = self._solver
+        stable = scheme.SHARE_OF_LIMIT * solver.step_limit
+        accurate = scheme.accurate_step(solver.equation, solver.method)
+        return self._settings["dt"] or min(stable, accurate)
 
     def densities(self) -> np.ndarray:
         return self._field.mean(axis=(1, 2), dtype=np.float64)
@@ -128,21 +131,22 @@ class FieldModel(SpatialModel):
         start, _, steps, done = self._advance
         dt = (until - start) / steps
         deadline = time.monotonic() + SLICE_SECONDS
-        while done < steps and time.monotonic() < deadline:
+        while done < steps:
             count = int(min(self._solver.steps_per_pass, steps - done))
             batch = scheme.Steps(dt, count, first=done == 0, last=done + count == steps)
             self._solver.run(self._field, self._spare, batch, self._steps_taken)
             done += count
-            t = until if batch.last else min(start + done * dt, math.nextafter(until, 0))
-            progress = t, self._steps_taken + count, _Advance(start, until, steps, done)
-            # No call between these lines, so an interrupt finds field and clock in step.
+            self.t = until if batch.last else min(start + done * dt, math.nextafter(until, 0))
             self._field, self._spare = self._spare, self._field
-            self.t, self._steps_taken, self._advance = progress
+            self._steps_taken += count
+            self._advance = _Advance(start, until, steps, done)
+            if time.monotonic() >= deadline:
+                break
 
     def _count_steps(self, until: float) -> int:
         dt = self.dt
         if self._settings["dt"] is None:
-            dt = min(dt, scheme.opening_step(self._solver.equation, until))
+            dt = min(dt, scheme.opening_step(self._solver.equation, self._solver.method, until))
         group = 1 if self.capacity is None else 2
         return group * max(math.ceil((until - self.t) / (group * dt) * (1 - 1e-9)), 1)
 
@@ -174,7 +178,7 @@ def _capacity(value: Any) -> float | None:
 
 
 def _solver_class(method: str) -> "type[Stencil | Spectral]":
-    if method == "stencil":
+    if method != "etd2rk":
         return Stencil
     from fields.spde.spectral import Spectral  # SciPy's FFT is slow to import
 

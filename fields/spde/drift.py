@@ -17,7 +17,7 @@ from fields.spde.lanes import ABOVE, BELOW, DOWN, EXTRA, HERE, LINKS, OUT, UP, L
 Channel = tuple[tuple[int, ...], tuple[tuple[int, tuple[int, ...], int], ...]]
 Neighbourhood = dict[tuple[int, int], Lanes]  # one species at each (dy, dx)
 
-KEEP, BASE, EXCHANGE, HOPPING, CHASE, RATES = range(6)  # the run-time numbers
+KEEP, WEIGHT, SECOND_WEIGHT, EXCHANGE, HOPPING, CHASE, RATES = range(7)  # the run-time numbers
 
 
 def total(terms: Iterable[Lanes]) -> Lanes:
@@ -32,11 +32,11 @@ def euler_stage(
     empty: int | None,
     chase: tuple[str, tuple[int, ...]] | None,
     closed: bool,
-    last: bool,
+    extras: int,
 ) -> None:
-    """OUT = KEEP·HERE + drift(HERE), with the step's length folded into the rates. The `last`
-    stage of a step adds BASE·EXTRA, and removes the round-off from each cell's sum."""
-    keep, base, exchange, hopping, chase_rate = map(row.number, range(RATES))
+    """OUT = KEEP·HERE + drift(HERE), with the step's length folded into the rates. A stage that
+    also adds `extras`, weighted earlier states, then removes the round-off from each cell's sum."""
+    keep, *weights, exchange, hopping, chase_rate = map(row.number, range(RATES))
     rates = channel_rates(row, channels, RATES)
     vertical_bonds = row.flag(UP) + row.flag(DOWN)
     with row.loop():
@@ -53,16 +53,16 @@ def euler_stage(
         else:
             new = _swaps_with_empty(x, around, empty, keep, exchange, hopping)
         for change, flow in flows(channels, rates, x, signed=True):
-            for k in np.flatnonzero(change):
+            for k in np.flatnonzero(change).tolist():
                 new[k] = changed(new[k], change[k], flow)
         if chase:
-            operator, predators = chase
-            turned = _chase_turns(operator, predators, near, around)
-            for k, predator in enumerate(predators):
-                new[k] -= chase_rate * turned[k]
-                new[predator] += chase_rate * turned[k]
-        if last:
-            new = _tidied(row, [new[k] + base * row.load(EXTRA, k) for k in range(species)])
+            for loser, gainer, flow in _chase_flows(*chase, near, around):
+                new[loser] -= chase_rate * flow
+                new[gainer] += chase_rate * flow
+        for n in range(extras):
+            new = [new[k] + weights[n] * row.load(EXTRA + n, k) for k in range(species)]
+        if extras:
+            new = _tidied(row, new)
         for k in range(species):
             row.store(OUT, k, new[k])
 
@@ -116,19 +116,16 @@ def _swaps_with_empty(
     return new
 
 
-def _chase_turns(
+def _chase_flows(
     operator: str, predators: tuple[int, ...], near: list[Neighbourhood], around: list[Lanes]
-) -> list[Lanes]:
-    """How fast each species here is replaced by its predator, at a chase rate of 1."""
-    turns = []
-    for k, predator in enumerate(predators):
-        prey = predators[predator]
-        if operator == "published":
-            partners = (near[predator][0, 0] * around[prey]) * 2
+) -> Iterator[tuple[int, int, Lanes]]:
+    """Who loses here, who gains, and how fast, at a chase rate of 1."""
+    for r, p in enumerate(predators):
+        s = predators[p]
+        if operator == "published":  # 2p(sΔr − rΔs), in which the cell's own terms cancel
+            yield r, s, near[r][0, 0] * near[p][0, 0] * (around[s] + around[s])
         else:
-            partners = _bent_pairs(near[predator], near[prey])
-        turns.append(near[k][0, 0] * partners)
-    return turns
+            yield r, p, near[r][0, 0] * _bent_pairs(near[p], near[s])
 
 
 def _bent_pairs(first: Neighbourhood, second: Neighbourhood) -> Lanes:

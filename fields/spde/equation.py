@@ -61,11 +61,10 @@ class Equation:
         for rate, group, change in zip(
             self.table.rates, self.table.reactants, self.table.stoichiometry, strict=True
         ):
-            for loser in np.flatnonzero(change < 0):
+            for loser in np.flatnonzero(change < 0).tolist():
                 others = list(group)
                 others.remove(loser)
-                a, b = [*others, slice(None), slice(None)][:2]
-                forms[loser, a, b] -= change[loser] * rate
+                forms[(loser, *others)] -= change[loser] * rate
         return (forms + forms.transpose(0, 2, 1)) / 2
 
     def euler_limit(self, *, solved_exactly: float = 0) -> float:

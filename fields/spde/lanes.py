@@ -22,8 +22,10 @@ PITCH = 75 * LINE  # from one species of a buffered row to the next; odd, to spr
 WORD_SPACING = 2**32  # between the counters of a cell's random words
 
 # A kernel's argument is the address of these 64-bit words.
-ABOVE, HERE, BELOW, EXTRA, OUT, NUMBERS, LINKS, COLUMNS, VECTORS, UP, DOWN, KEY, AHEAD = range(13)
-ARGUMENTS = 13
+ABOVE, HERE, BELOW, OUT, EXTRA, SECOND_EXTRA = range(6)  # addresses of buffered rows
+NUMBERS, LINKS, COLUMNS, AHEAD = range(6, 10)  # other addresses
+VECTORS, UP, DOWN, KEY = range(10, 14)
+ARGUMENTS = 14
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
@@ -118,7 +120,8 @@ class Row:
             self.builder.store(self.lanes(0).value, carried)
         before = self.builder.load(carried)
         self.builder.store(lanes.value, carried)
-        return self._window(before, lanes.value, self.width - 1)
+        picks = ir.VectorType(_I32, self.width)(list(range(self.width - 1, 2 * self.width - 1)))
+        return Lanes(self, self.builder.shuffle_vector(before, lanes.value, picks))
 
     def coins(self) -> Iterator[Any]:
         """Fair coins for each cell: the bits of `abm.streams.word(KEY, column)`, then of further
@@ -145,10 +148,6 @@ class Row:
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return Lanes(self, self.builder.call(function, values))
 
-    def _window(self, first: Any, second: Any, start: int) -> Lanes:
-        picks = ir.Constant(ir.VectorType(_I32, self.width), list(range(start, start + self.width)))
-        return Lanes(self, self.builder.shuffle_vector(first, second, picks))
-
     def _word(self, value: int) -> Any:
         return ir.Constant(self._words, [value] * self.width)
 
@@ -165,7 +164,7 @@ class Row:
 
 
 def traced(kernel: Callable[..., None], dtype: str, structure: dict[str, Any]) -> Any:
-    """`kernel(row, **structure)` as a function that numba code calls with the arguments' address."""
+    """`kernel(row, **structure)` as a function of the arguments' address, for numba code."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kernel(Row(builder, values[0], dtype), **structure)

@@ -56,7 +56,8 @@ def chase_noise(row: Row, *, predators: tuple[int, ...]) -> None:
         joined_rate, coins = rate * row.load(LINKS), row.coins()
         for triple in combinations(square, 3):
             for order in permutations(range(3)):
-                variance, heads = joined_rate, {}
+                variance = joined_rate
+                heads: dict[tuple[Place, int], int] = {}
                 for place, k in zip(triple, order, strict=True):
                     variance *= cells[place][k]
                     heads |= {(place, k): -1, (place, predators[k]): 1}

@@ -1,28 +1,58 @@
 """What a step consists of, and how long it may be.
 
-The drift is integrated by SSPRK(4, 2): four Euler stages of dt/3, then a quarter of the start
-plus three quarters of the result. It is of second order, and as an average of Euler steps it
-stays on the simplex whenever they do.
+The drift is integrated by strong-stability-preserving Runge-Kutta methods (Ketcheson, 2008).
+They are averages of Euler stages, so they stay on the simplex whenever those do.
 
 With noise, steps come in pairs: kick, step, kick, step, kick. The kicks' variances are weighted
-like the nodes of a quadrature rule, which gives the short waves their variance at a far longer
-step than equal kicks would.
+like the nodes of Simpson's rule, which gives the short waves their variance at a far longer step
+than equal kicks would.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from fields.spde.equation import Equation, inverse
 
-STAGES = 4
-OUTER_KICK = 0.22  # of dt, at each end of a pair; Simpson's rule has 1/3, and exact steps
 DRAWS_PER_KICK = 4  # reactions, horizontal bonds, vertical bonds, chase
 DRAWS_PER_STEP = 2 * DRAWS_PER_KICK
 
-# The automatic step: a share of the limit that still damps a checkerboard, and dt × rate.
-SHARE_OF_LIMIT = 0.9
-REACTION_ACCURACY = 0.3
-NOISE_ACCURACY = {"full": 0.2, "reactions": 0.3}
+SHARE_OF_LIMIT = 0.9  # at the limit itself, a checkerboard is not damped
+NOISE_ACCURACY = {"full": 0.18, "reactions": 0.25}  # dt × the rate of the moves
+
+
+class Stage(NamedTuple):
+    """`weight` × an Euler stage from the latest state, plus earlier states of this step, each
+    given by its number (the start is 0) and its weight."""
+
+    weight: float = 1
+    earlier: tuple[tuple[int, float], ...] = ()
+
+
+class Method(NamedTuple):
+    stages: tuple[Stage, ...]
+    euler_steps: int  # dt over the length of an Euler stage
+    relative_step: float  # that follows the reactions at least as well as ssprk2's
+    outer_kick: float  # of dt; under Simpson's 1/3, to offset the step's error in short waves
+
+
+_EULER = (Stage(),)
+METHODS = {
+    "ssprk2": Method((*_EULER * 3, Stage(3 / 4, ((0, 1 / 4),))), 3, 1, 0.25),
+    # State 5 holds 3/5 of the start, so the negative weight leaves a positive one.
+    "ssprk4": Method(
+        (
+            *_EULER * 4,
+            Stage(2 / 5, ((0, 3 / 5),)),
+            *_EULER * 4,
+            Stage(3 / 5, ((0, -1 / 2), (5, 9 / 10))),
+        ),
+        6,
+        6,
+        0.31,
+    ),
+    "etd2rk": Method((), 1, 1 / 2, 0.31),  # its stages are in fields.spde.spectral
+}
 
 
 class Kick(NamedTuple):
@@ -33,36 +63,39 @@ class Kick(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """`count` steps of `dt`, which may be the first and the last ones of an advance."""
+    """`number` steps of `dt`, which may be the first and the last ones of an advance."""
 
     dt: float
-    count: int  # type: ignore[assignment]
+    number: int
     first: bool
     last: bool
 
-    def parts(self, noisy: bool) -> Iterator[Kick | None]:
+    def parts(self, equation: Equation, method: Method) -> Iterator[Kick | None]:
         """The kicks in order, with None for each step of the drift."""
+        noisy, outer = equation.capacity is not None, method.outer_kick
         if noisy and self.first:
-            yield Kick(OUTER_KICK * self.dt, 0)
-        for step in range(self.count):
+            yield Kick(outer * self.dt, 0)
+        for step in range(self.number):
             yield None
             if noisy:
                 # The kicks with which one pair ends and the next begins are given as one.
-                ends = 1 if self.last and step == self.count - 1 else 2
-                weight = ends * OUTER_KICK if step % 2 else 2 - 2 * OUTER_KICK
+                ends = 1 if self.last and step == self.number - 1 else 2
+                weight = ends * outer if step % 2 else 2 - 2 * outer
                 yield Kick(weight * self.dt, step * DRAWS_PER_STEP + DRAWS_PER_KICK)
 
 
-def accurate_step(equation: Equation) -> float:
+def accurate_step(equation: Equation, method: Method) -> float:
     """The longest step that follows the reactions and, with noise, gives the right variance."""
-    step = REACTION_ACCURACY * inverse(equation.reaction_speed)
-    if equation.capacity is not None:
-        mobility = equation.swap_rate + equation.chase
-        step = min(step, NOISE_ACCURACY[equation.noise] * inverse(mobility))
-    return step
+    time_scale = inverse(equation.reaction_speed)
+    # Slow reactions are followed more finely: that costs little, and their patterns live longer.
+    step = method.relative_step * min(0.3 * time_scale, 0.1 * math.sqrt(time_scale))
+    if equation.capacity is None:
+        return step
+    mobility = equation.swap_rate + equation.chase
+    return min(step, 0.3 * time_scale, NOISE_ACCURACY[equation.noise] * inverse(mobility))
 
 
-def opening_step(equation: Equation, until: float) -> float:
+def opening_step(equation: Equation, method: Method, until: float) -> float:
     """A sharp start smooths out on the time scale of its age, so an advance that ends early
     needs shorter steps than later ones."""
-    return max(until / 24, 0.2 * equation.euler_limit())
+    return method.relative_step * max(until / 24, 0.2 * equation.euler_limit())

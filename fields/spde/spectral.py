@@ -10,8 +10,9 @@ from scipy import fft
 
 from abm.threads import thread_count
 from fields.spde.equation import Equation
-from fields.spde.scheme import Steps, accurate_step
-from fields.spde.stencil import Program, Stencil
+from fields.spde.program import Program
+from fields.spde.scheme import DRAWS_PER_STEP, Method, Steps
+from fields.spde.stencil import Stencil
 
 # A transform leaves errors of up to 1e-15 in every cell. Where a species is absent they would
 # grow to order one within some 40 units of time, so anything this small is taken to be absent.
@@ -22,34 +23,36 @@ class Spectral:
     """Reactions, chase and the nonlinear part of hopping come from the stencil's kernels, as
     does the noise."""
 
-    def __init__(self, equation: Equation, dtype: str, stream: np.uint64) -> None:
+    def __init__(self, equation: Equation, method: Method, dtype: str, stream: np.uint64) -> None:
         if dtype != "float64":
             raise ValueError(
                 'method "etd2rk" needs dtype "float64": in single precision the round-off of its '
                 "transforms drowns the fronts"
             )
-        self.equation = equation
+        self.equation, self.method = equation, method
         self.steps_per_pass = 1 if equation.capacity is None else 2
         self._diffusion = linear = min(equation.exchange, equation.hopping)
         self.step_limit = equation.euler_limit(solved_exactly=linear)
-        self.accurate_step = accurate_step(equation) / 2  # for two stages, not four
         rest = replace(
             equation, exchange=equation.exchange - linear, hopping=equation.hopping - linear
         )
-        self._rest, self._noise = Stencil(rest, dtype, stream), Stencil(equation, dtype, stream)
+        self._rest = Stencil(rest, method, dtype, stream)
+        self._noise = Stencil(equation, method, dtype, stream)
         self._weights: tuple[float, tuple[np.ndarray, ...]] = (0.0, ())
 
     def seconds_per_step(self) -> float:
-        return 100 * self._noise.seconds_per_step()
+        height, width = self.equation.shape
+        return 2e-4 + 4e-8 * len(self.equation.table.species) * height * width / thread_count()
 
     def run(self, field: np.ndarray, out: np.ndarray, steps: Steps, taken: int) -> None:
         """Write to `out` what `steps` make of `field`, which has `taken` steps behind it."""
-        for kick in steps.parts(self.equation.capacity is not None):
+        for kick in steps.parts(self.equation, self.method):
             if kick is None:
                 field = self._step(field, steps.dt)
             else:
                 before, field = field, np.empty_like(field)
-                self._noise.apply(Program(self._noise.kick(kick)), before, field, taken)
+                program = Program(self._noise.kick(kick))
+                self._noise.grid.run(program, before, field, taken * DRAWS_PER_STEP)
         out[:] = field
 
     def _step(self, field: np.ndarray, dt: float) -> np.ndarray:
@@ -71,7 +74,7 @@ class Spectral:
     def _change(self, field: np.ndarray, dt: float) -> np.ndarray:
         """The transform of dt × the nonlinear terms."""
         change = np.empty_like(field)
-        self._rest.apply(Program([self._rest.stage(0, dt)]), field, change, 0)
+        self._rest.grid.run(Program([self._rest.stage(0, dt, {})]), field, change)
         return self._forward(change)
 
     def _forward(self, field: np.ndarray) -> np.ndarray:

@@ -22,10 +22,10 @@ from fields.spde.lanes import LINE, PITCH
 
 # A program has one line for each kernel, after line 0, which stands for the input.
 # DELAY: rows behind the input. RING, DEPTH: the first and the number of its output's slots.
-# BASE: the line whose output is EXTRA. CARRY: else a slot of its own for EXTRA, or 0.
-# DRAW: which of the pass's random streams it uses.
-KERNEL, NUMBERS, DELAY, RING, DEPTH, BASE, CARRY, DRAW = range(8)
-FIELDS = 8
+# EARLIER, SECOND_EARLIER: the lines whose outputs it gets as extras. CARRY: if not 0, a slot of
+# its own as the first extra. DRAW: which of the pass's random streams it uses.
+KERNEL, NUMBERS, DELAY, RING, DEPTH, EARLIER, SECOND_EARLIER, CARRY, DRAW = range(9)
+FIELDS = 9
 ZEROS = 0  # the slot that stands for a row beyond a closed boundary
 
 _I32, _I64, _BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
@@ -94,7 +94,7 @@ def sweep(
     slot_size, row_size, plane = species * PITCH, width * item, height * width * item
     last = len(program) - 1
     reach = program[last, DELAY]
-    mode = _set_float_mode(-1, _FLUSH_DENORMALS)
+    mode: int = _set_float_mode(-1, _FLUSH_DENORMALS)  # type: ignore[call-arg]
 
     def slot(line: int, y: int) -> int:
         turn = np.uint32(y - top + 2 * reach + 2) % np.uint32(program[line, DEPTH])
@@ -130,8 +130,9 @@ def sweep(
                 arguments[lanes.ABOVE] = slot(line - 1, y - 1) if up else zeros
                 arguments[lanes.HERE] = slot(line - 1, y)
                 arguments[lanes.BELOW] = slot(line - 1, y + 1) if down or carry else zeros
-                extra = slots + carry * slot_size if carry else slot(program[line, BASE], y)
+                extra = slots + carry * slot_size if carry else slot(program[line, EARLIER], y)
                 arguments[lanes.EXTRA] = extra
+                arguments[lanes.SECOND_EXTRA] = slot(program[line, SECOND_EARLIER], y)
                 arguments[lanes.OUT] = out = slot(line, y)
                 arguments[lanes.NUMBERS] = program[line, NUMBERS]
                 arguments[lanes.UP], arguments[lanes.DOWN] = up, down

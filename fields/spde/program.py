@@ -1,0 +1,135 @@
+"""Row kernels compiled, strung into a program, and run over a grid on several threads."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.compile import load_kernels, specialise
+from abm.streams import GOLDEN
+from abm.threads import in_parallel, thread_count
+from fields.spde import sweep
+from fields.spde.lanes import ARGUMENTS, LINE, PITCH
+
+CACHE_BYTES = 600_000  # for one thread's buffered rows
+THREAD_WORK = 200_000  # cells × kernels that are worth waking a thread for
+MAX_MARGIN = 64  # cells
+
+_SOURCE = """\
+from numba import cfunc
+
+from {kernel.__module__} import {kernel.__name__}
+from fields.spde.lanes import traced
+
+body = traced({kernel.__name__}, {dtype!r}, {structure!r})
+
+
+@cfunc("void(int64)", cache=True, error_model="numpy")
+def kernel(arguments):
+    body(arguments)
+"""
+
+
+@cache
+def compiled(kernel: Callable[..., None], dtype: str, **structure: Any) -> int:
+    """The address of the machine code of `kernel(row, **structure)`."""
+    source = _SOURCE.format(kernel=kernel, dtype=dtype, structure=structure)
+    return load_kernels(kernel.__name__, source).kernel.address
+
+
+class Operation(NamedTuple):
+    """A compiled kernel with its numbers, and how many rows and columns away it looks."""
+
+    address: int
+    numbers: np.ndarray
+    rows: int
+    columns: int
+    earlier: tuple[int, ...] = ()  # how many operations back each of its extras was made
+    carries: bool = False
+    draw: int = 0
+
+
+class Program:
+    """Operations laid out for `sweep`."""
+
+    def __init__(self, operations: Iterable[Operation]) -> None:
+        self._operations = list(operations)  # keeps their numbers alive
+        self.columns = sum(operation.columns for operation in self._operations)
+        self.lines = lines = np.zeros((len(self._operations) + 1, sweep.FIELDS), np.int64)
+        lines[:, sweep.DEPTH] = 1
+        self.slots = sweep.ZEROS + 1
+        for n, operation in enumerate(self._operations, 1):
+            line = lines[n]
+            line[sweep.KERNEL] = operation.address
+            line[sweep.NUMBERS] = operation.numbers.ctypes.data
+            line[sweep.DELAY] = lines[n - 1, sweep.DELAY] + operation.rows
+            line[sweep.DRAW] = operation.draw
+            lines[n - 1, sweep.DEPTH] += operation.rows * (1 if operation.carries else 2)
+            for place, back in enumerate(operation.earlier):
+                line[sweep.EARLIER + place] = n - back
+                lines[n - back, sweep.DEPTH] = line[sweep.DELAY] - lines[n - back, sweep.DELAY] + 1
+            if operation.carries:
+                line[sweep.CARRY] = self.slots
+                self.slots += 1
+        ends = self.slots + lines[:, sweep.DEPTH].cumsum()
+        lines[:, sweep.RING] = ends - lines[:, sweep.DEPTH]
+        self.slots = int(ends[-1])
+
+
+class Grid:
+    """Runs programs over fields of one shape, type and boundary."""
+
+    def __init__(self, shape: tuple[int, int], dtype: str, closed: bool, stream: np.uint64) -> None:
+        self.shape, self.dtype, self.closed, self.stream = shape, np.dtype(dtype), closed, stream
+        self._buffers: list[np.ndarray] = []
+
+    def run(self, program: Program, field: np.ndarray, out: np.ndarray, draw: int = 0) -> None:
+        """Both arrays are C-contiguous. The program's random streams are numbered from `draw`."""
+        species = len(field)
+        grid = species, *self.shape, self.dtype.itemsize, int(self.closed or self.shape[0] == 1)
+        links, columns = (array[MAX_MARGIN:].ctypes.data for array in self._columns)
+        source, target = field.ctypes.data, out.ctypes.data
+        run, lines, stream = specialise(sweep).sweep, program.lines, self.stream
+
+        def work(part: tuple[int, ...], buffer: np.ndarray) -> None:
+            # Kernels read one cell before the first slot.
+            slots = buffer.ctypes.data // LINE * LINE + 2 * LINE
+            arguments = np.empty(ARGUMENTS, np.int64)
+            run(source, target, grid, part, lines, slots, arguments, links, columns, stream, draw)
+
+        parts = self._parts(program, species)
+        size = (program.slots * species + 1) * PITCH
+        if len(self._buffers) < len(parts) or len(self._buffers[0]) < size:
+            self._buffers = [np.zeros(size, np.uint8) for _ in parts]
+        in_parallel(work, zip(parts, self._buffers, strict=False))
+
+    def _parts(self, program: Program, species: int) -> list[tuple[int, ...]]:
+        """Each thread's top, bottom, left and right, its strips' width and their margin."""
+        height, width = self.shape
+        lanes = LINE // self.dtype.itemsize
+        margin = math.ceil(program.columns / lanes) * lanes
+        row_bytes = min(max(CACHE_BYTES // (program.slots * species), PITCH // 3), PITCH - 2 * LINE)
+        strips = math.ceil(width / (row_bytes // LINE * lanes - 2 * margin))
+        strip = math.ceil(width / (strips * lanes)) * lanes
+
+        threads = max(min(thread_count(), height * width * len(program.lines) // THREAD_WORK), 1)
+        bands = max(min(threads, height // 32), 1)
+        return [
+            (*rows, *columns, strip, margin)
+            for rows in _split(height, bands)
+            for columns in _split(width, min(threads // bands, strips))
+        ]
+
+    @cached_property
+    def _columns(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each column, margins included: 1 if it is joined to the next, and its counter."""
+        width = self.shape[1]
+        x = np.arange(-MAX_MARGIN, width + MAX_MARGIN + LINE) % width
+        joined = (x < width - 1) | (not self.closed)
+        return joined.astype(self.dtype), x.astype(np.uint64) * GOLDEN
+
+
+def _split(length: int, parts: int) -> list[tuple[int, int]]:
+    return [(length * i // parts, length * (i + 1) // parts) for i in range(parts)]
