@@ -91,8 +91,11 @@ def accurate_step(equation: Equation, method: Method) -> float:
     step = method.relative_step * min(0.3 * time_scale, 0.1 * math.sqrt(time_scale))
     if equation.capacity is None:
         return step
-    mobility = equation.swap_rate + equation.chase
-    return min(step, 0.3 * time_scale, NOISE_ACCURACY[equation.noise] * inverse(mobility))
+    mobility = equation.swap_rate + 2 * equation.chase
+    share = NOISE_ACCURACY[equation.noise]
+    if equation.noise == "full":  # in small cells, long kicks would run into their limits
+        share = min(share, max(equation.capacity, 4) / 250)
+    return min(step, 0.3 * time_scale, share * inverse(mobility))
 
 
 def opening_step(equation: Equation, method: Method, until: float) -> float:
