@@ -32,7 +32,7 @@ def field_limit(model: SpatialModel, *, width: float | None = None, **keywords: 
         initial = coarse_grain(initial, coarse_graining(model, width), model.boundary)
     shared = {*model.rule.rates, *SpatialModel.keywords()}
     settings = {key: value for key, value in model.parameters.items() if key in shared}
-    start = {"rule": model.rule, "initial": initial, "rng": model.seed}
+    start: dict[str, Any] = {"rule": model.rule, "initial": initial, "rng": model.seed}
     return FieldModel(**(settings | start | keywords))
 
 

@@ -57,13 +57,11 @@ class Snapshot:
 
 def take_snapshot(source: Any, boundary: str | None = None, rule: Any = None) -> Snapshot:
     """The present state of a model, or an array of densities or of species numbers."""
+    if isinstance(source, Snapshot | SpatialModel) and (boundary, rule) != (None, None):
+        raise ValueError("boundary and rule are for arrays; a model or a run has its own")
     if isinstance(source, Snapshot):
         return source
     if isinstance(source, SpatialModel):
-        if boundary is not None or rule is not None:
-            raise ValueError(
-                "boundary and rule are for arrays; leave them out, a model has its own"
-            )
         return Snapshot(np.asarray(source.field(), dtype=float), source.boundary, source.rule)
     if isinstance(source, Model):
         raise ValueError(

@@ -9,24 +9,19 @@ from fields.patterns.scales import correlation_length, peak_wavelength
 from fields.patterns.snapshot import take_snapshot
 from fields.patterns.spiral import Spiral, central_spiral
 
+MEASURES = ("cores", "wavelength", "breakup_radius", "peak_wavelength", "correlation_length")
+
 
 def summarise_pattern(
     field: Any, *, boundary: str | None = None, rule: Any = None
 ) -> dict[str, float | None]:
-    """`cores`, `wavelength`, `breakup_radius`, `peak_wavelength` and `correlation_length`.
-
-    All come from the present snapshot. What does not apply to it is None.
-    """
+    """The MEASURES of the present snapshot. What does not apply to it is None."""
     snapshot = take_snapshot(field, boundary, rule)
     count, spiral = None, Spiral()
     if not snapshot.why_no_cores:
         pattern = SmoothPattern(snapshot)
         cores = pattern.cores()
         count, spiral = len(cores), central_spiral(pattern, cores)
-    return {
-        "cores": count,
-        "wavelength": spiral.wavelength,
-        "breakup_radius": spiral.breakup_radius,
-        "peak_wavelength": peak_wavelength(snapshot),
-        "correlation_length": correlation_length(snapshot),
-    }
+    lengths = peak_wavelength(snapshot), correlation_length(snapshot)
+    values = (count, spiral.wavelength, spiral.breakup_radius, *lengths)
+    return dict(zip(MEASURES, values, strict=True))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from synthetic_patterns import chaos, in_patches, quadrants, spiral
 
@@ -65,7 +65,6 @@ def test_patch_noise_hardly_changes_the_count_in_chaos():
     assert len(find_cores(in_patches(field, 64))) == pytest.approx(len(find_cores(field)), rel=0.1)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.integers(0, 999), st.integers(0, 39), st.integers(0, 55), st.sampled_from([1, 16, 999]))
 def test_cores_on_a_torus_cancel_and_move_with_the_pattern(seed, up, right, capacity):
     field = in_patches(chaos((40, 56), 20, seed), capacity, seed)

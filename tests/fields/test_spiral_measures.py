@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from synthetic_patterns import chaos, from_phase, in_patches, quadrants, spiral
 
 from fields.patterns import measure_spiral
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
 @given(
     st.floats(9, 26),
     st.sampled_from([1, -1]),

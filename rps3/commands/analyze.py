@@ -1,0 +1,96 @@
+"""`rps3 analyze`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rps3.commands.common import JsonOption, PaletteOption, print_json
+
+if TYPE_CHECKING:
+    from fields.patterns.snapshot import Snapshot
+
+
+def command(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, or its run.nc.")],
+    t: Annotated[
+        float | None, typer.Option("--t", help="Use the frame nearest to this time, not the last.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="DIR", help="Folder for the pictures; by default the run's."),
+    ] = None,
+    palette: PaletteOption = "paper",
+    as_json: JsonOption = False,
+) -> None:
+    """Measure a run's pattern: its cores, its central spiral and its length scales.
+
+    The pictures that apply are saved, replacing those of an earlier analysis.
+    """
+    from abm import checks
+    from abm.colours import PALETTES
+    from fields import patterns
+    from scenarios.frames import read_frame
+    from scenarios.running.stored import run_file
+
+    checks.choice("palette", palette, PALETTES)
+    frame = read_frame(run, t)
+    snapshot = frame.snapshot()
+    folder = run_file(run).parent if out is None else out.expanduser()
+    if folder.is_file():
+        raise ValueError(f"out: {folder} is a file; name a folder")
+    spiral = patterns.measure_spiral(snapshot)
+    if spiral:  # only then is it worth building a model, to time the rotation
+        spiral = patterns.measure_spiral(frame.model())
+    cores = None if snapshot.why_no_cores else patterns.find_cores(snapshot)
+    results: dict[str, Any] = {
+        "name": frame.attributes["name"],
+        "model": frame.attributes["model"],
+        "t": frame.t,
+        "core_count": None if cores is None else len(cores),
+        "topological_charge": None if cores is None else patterns.topological_charge(snapshot),
+        "spiral": spiral.to_dict(),
+        "correlation_length": patterns.correlation_length(snapshot),
+        "peak_wavelength": patterns.peak_wavelength(snapshot),
+        "cores": None if cores is None else cores.to_dict("records"),
+        "out": folder,
+        "files": _save_pictures(snapshot, folder, palette),
+    }
+    if as_json:
+        print_json(results)
+        return
+    print("{name}: {model} model, t = {t:g}".format_map(results))
+    if cores is None:
+        print(snapshot.why_no_cores)
+    else:
+        charge = round(results["topological_charge"], 3) + 0.0
+        signs = f"{(cores.charge > 0).sum()} positive, {(cores.charge < 0).sum()} negative"
+        print(f"cores: {len(cores)} ({signs}); Q = {charge:g}")
+        print(f"central spiral: {spiral}" if spiral else spiral)
+    for name in ("correlation_length", "peak_wavelength"):
+        length = "none" if results[name] is None else f"{results[name]:.4g} cells"
+        print(f"{name.replace('_', ' ')}: {length}")
+    print(f"in {folder}: {', '.join(results['files'])}")
+
+
+def _save_pictures(snapshot: "Snapshot", folder: Path, palette: str) -> list[str]:
+    from functools import partial
+
+    from matplotlib.figure import Figure
+
+    from abm.files import atomic_write
+    from viz import pattern_plots as plots
+
+    pictures: dict[str, Any] = {}
+    if not snapshot.why_no_cores:
+        pictures["cores.png"] = partial(plots.plot_cores, palette=palette)
+        pictures["topological-density.png"] = plots.plot_topological_density
+    pictures["correlation.png"] = plots.plot_correlation
+    pictures["structure-factor.png"] = plots.plot_structure_factor
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, plot in pictures.items():
+        figure = Figure((6.4, 6.4 if name == "cores.png" else 4.8), layout="constrained")
+        plot(snapshot, ax=figure.subplots())
+        with atomic_write(folder / name) as draft:
+            figure.savefig(draft, format="png", dpi=130)
+    return list(pictures)

@@ -1,0 +1,134 @@
+"""`rps3 compare`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rps3.commands.common import (
+    JsonOption,
+    MovieOption,
+    OutOption,
+    PaletteOption,
+    ScenarioArgument,
+    SetOption,
+    parse_settings,
+    print_json,
+    progress_bar,
+    unused_folder,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from scenarios.compare import Comparison
+
+
+def command(
+    scenario: ScenarioArgument,
+    settings: SetOption = None,
+    out: OutOption = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a comparison that is already in --out.")
+    ] = False,
+    capacities: Annotated[
+        str | None,
+        typer.Option(metavar="M,M,…", help="Compare at each capacity, and draw the convergence."),
+    ] = None,
+    noisy_field: Annotated[
+        bool, typer.Option("--noisy-field", help="Add the field with the agents' noise.")
+    ] = False,
+    coarse_graining: Annotated[
+        float | None,
+        typer.Option(metavar="CELLS", help="Blur by this width first; a lattice gets 2 or more."),
+    ] = None,
+    movie: MovieOption = False,
+    palette: PaletteOption = "paper",
+    as_json: JsonOption = False,
+) -> None:
+    """Run agents and their limit from one start, and measure how far they part.
+
+    Patches and the lattice stand against the field, a well-mixed population against the rate
+    equations. The folder gets compare.csv and compare.png.
+    """
+    from scenarios.scenario import load_scenario
+
+    loaded = load_scenario(scenario, **parse_settings(settings))
+    sizes = None if capacities is None else _numbers(capacities)
+
+    from rps3.comparison import OWN_FILES, Request, carry_out
+
+    folder = unused_folder(f"compare-{loaded.name}") if out is None else out.expanduser()
+    with progress_bar(loaded.name) as progress:
+        request = Request(
+            out=folder,
+            overwrite=overwrite,
+            capacities=sizes,
+            noisy_field=noisy_field,
+            coarse_graining=coarse_graining,
+            movie=movie,
+            palette=palette,
+            progress=progress,
+        )
+        table, last = carry_out(loaded, request)
+    files = [name for name in OWN_FILES if (folder / name).exists()]
+    results = _results(table, last) | {"out": folder, "files": files}
+    if as_json:
+        print_json(results)
+    else:
+        _report(results, last)
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.replace(",", " ").replace(";", " ").split()]
+    except ValueError:
+        raise ValueError(f"--capacities {text!r}: write whole numbers, as in 16,64,256") from None
+
+
+def _results(table: "pd.DataFrame", last: "Comparison") -> dict[str, Any]:
+    """The last row, and with capacities the convergence at its first and last time."""
+    from scenarios.compare import convergence
+
+    about = {"name": last.scenario.name, "model": last.agents.kind, "seed": last.agents.seed}
+    about |= {"capacity": last.capacity, "coarse_graining": last.width}
+    results = about | last.table().iloc[-1].to_dict()
+    if "capacity" in table:
+        exponents = convergence(table)
+        results["convergence"] = [
+            {"t": t, "exponent": exponents[t]}
+            | table.loc[table.t == t, ["capacity", "rms"]].to_dict("list")
+            for t in sorted({*exponents.index[1:2], exponents.index[-1]})
+        ]
+    return results
+
+
+def _figure(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.0f}" if value >= 1e4 else f"{value:.4g}"
+
+
+def _report(results: dict[str, Any], last: "Comparison") -> None:
+    from abm.spatial import SpatialModel
+    from scenarios.limit import is_unstirred
+    from viz.compare_figure import party_names
+
+    names = party_names(last)
+    print("{name}: {model} model, seed {seed}, t = {t:g}".format_map(results))
+    for party, prefix in (("agents", ""), ("noisy", "noisy_")):
+        if party in names:
+            line = (
+                f"{names[party]} against {names['limit']}: rms {_figure(results[prefix + 'rms'])}"
+            )
+            if last.limits:
+                line += f", pattern correlation {_figure(results[prefix + 'correlation'])}"
+            print(line.lower())
+    print(" " * 20 + "".join(f"{name.lower():>16}" for name in names.values()))
+    for name in (key.removeprefix("limit_") for key in results if key.startswith("limit_")):
+        print(f"{name:20}" + "".join(f"{_figure(results[f'{p}_{name}']):>16}" for p in names))
+    for entry in results.get("convergence", ()):
+        pairs = zip(entry["capacity"], entry["rms"], strict=True)
+        listed = ", ".join(f"{_figure(rms)} at {capacity}" for capacity, rms in pairs)
+        print(f"t = {entry['t']:g}: rms {listed}; exponent {_figure(entry['exponent'])}")
+    if isinstance(last.agents, SpatialModel) and is_unstirred(last.agents):
+        print("note: the field is the limit of a stirred lattice, and exchange is below 1 here")
+    print(f"in {results['out']}: {', '.join(results['files'])}")

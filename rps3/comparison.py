@@ -1,0 +1,160 @@
+"""`rps3.compare`: a scenario's agents beside their limit, as a table and a figure."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from abm import checks
+from abm.colours import PALETTES
+from abm.files import atomic_write
+from scenarios.compare import Comparison, at_capacities
+from scenarios.running.folder import sole_use
+from scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from viz.compare_figure import draw_comparison, draw_convergence, film
+from viz.movie import write_gif
+
+TABLE, PICTURE, SETTINGS = "compare.csv", "compare.png", "compare.toml"
+MOVIE, CONVERGENCE = "compare.gif", "convergence.png"
+OWN_FILES = (TABLE, PICTURE, SETTINGS, CONVERGENCE, MOVIE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What to compare and what to keep of it, beyond the scenario."""
+
+    out: Path | None = None
+    overwrite: bool = False
+    capacities: Iterable[float] | None = None
+    noisy_field: bool = False
+    coarse_graining: float | None = None
+    movie: bool = False
+    palette: str = "paper"
+    progress: Callable[[float, float], None] = lambda done, total: None
+
+
+def compare(
+    scenario: ScenarioSource,
+    /,
+    *,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    capacities: Iterable[float] | None = None,
+    noisy_field: bool = False,
+    coarse_graining: float | None = None,
+    movie: bool = False,
+    palette: str = "paper",
+    figure: Figure | None = None,
+    **overrides: Any,
+) -> pd.DataFrame:
+    """Run a scenario's agents and their limit from the same realised start, on the same clock.
+
+    The table has a row for each interval: `t`, `rms`, `correlation`, and each party's densities
+    and pattern measures. With `capacities` it has those rows for each `capacity`.
+
+    `overrides` replace the scenario's settings and parameters. `noisy_field` adds the field with
+    the agents' noise as a third party. `out` is a folder for the table, the picture and the
+    `movie`; the picture is also drawn into `figure`, if one is given.
+    """
+    if figure is not None and not isinstance(figure, Figure):
+        raise TypeError("figure must be a matplotlib Figure, such as pyplot.figure()")
+    request = Request(
+        out=None if out is None else Path(out).expanduser(),
+        overwrite=overwrite,
+        capacities=capacities,
+        noisy_field=noisy_field,
+        coarse_graining=coarse_graining,
+        movie=movie,
+        palette=palette,
+    )
+    table, last = carry_out(load_scenario(scenario, **overrides), request)
+    if figure is not None:
+        draw_comparison(figure, last, palette)
+    return table
+
+
+def carry_out(scenario: Scenario, request: Request) -> tuple[pd.DataFrame, Comparison]:
+    """The whole table, and the finished comparison at the largest capacity."""
+    checks.choice("palette", request.palette, PALETTES)
+    if request.movie and request.out is None:
+        raise ValueError("movie needs a folder to go to: give out as well")
+    comparisons = _prepare(scenario, request)
+    last, out = comparisons[-1], request.out
+    with nullcontext() if out is None else _own_folder(out, request.overwrite):
+        rows = _rows(comparisons, request.progress)
+        if out is not None and request.movie:
+            write_gif(out / MOVIE, film(last, rows, request.palette))
+        for _ in rows:
+            pass
+        table = last.table()
+        if request.capacities is not None:
+            tables = {each.capacity: each.table() for each in comparisons}
+            table = pd.concat(tables, names=["capacity"]).reset_index(0).reset_index(drop=True)
+        table.attrs["seed"] = last.agents.seed
+        if out is not None:
+            _save(out, table, last, request)
+    return table, last
+
+
+def _prepare(scenario: Scenario, request: Request) -> list[Comparison]:
+    """Build every comparison before any runs, so that bad input costs no time."""
+    given = request.capacities
+    comparisons: list[Comparison] = []
+    for each in [scenario] if given is None else at_capacities(scenario, given):
+        seeded = load_scenario(each, seed=comparisons[0].agents.seed) if comparisons else each
+        comparisons.append(
+            Comparison(
+                seeded, noisy_field=request.noisy_field, coarse_graining=request.coarse_graining
+            )
+        )
+    return comparisons
+
+
+def _rows(comparisons: list[Comparison], progress: Callable[[float, float], None]) -> Iterator[int]:
+    """Run them all in turn, and yield the row numbers of the last."""
+    # Agents take time in proportion to their number.
+    total = sum(each.capacity * (each.schedule.last_row + 1) for each in comparisons)
+    done = 0
+    for each in comparisons:
+        for row in each.run():
+            done += each.capacity
+            progress(done, total)
+            if each is comparisons[-1]:
+                yield row
+
+
+@contextmanager
+def _own_folder(folder: Path, overwrite: bool) -> Iterator[None]:
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"out: {folder} is a file; name a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    with sole_use(folder):
+        taken = [folder / name for name in OWN_FILES if (folder / name).exists()]
+        if taken and not overwrite:
+            raise ValueError(
+                f"out: {taken[0]} already exists; choose another folder, or replace that "
+                "comparison with --overwrite (in Python, overwrite=True)"
+            )
+        yield
+
+
+def _save(folder: Path, table: pd.DataFrame, last: Comparison, request: Request) -> None:
+    with atomic_write(folder / TABLE) as draft:
+        table.to_csv(draft, index=False, lineterminator="\n")
+    with atomic_write(folder / SETTINGS) as draft:
+        draft.write_text(last.scenario.to_toml(), encoding="utf-8")
+    figures = {PICTURE: draw_comparison(Figure(), last, request.palette)}
+    if request.capacities is not None:
+        figures[CONVERGENCE] = draw_convergence(Figure(), table)
+    for name, figure in figures.items():
+        with atomic_write(folder / name) as draft:
+            figure.savefig(draft, format="png", dpi=140)
+    # What an overwritten comparison left would pass for part of this one.
+    for name, made in ((CONVERGENCE, CONVERGENCE in figures), (MOVIE, request.movie)):
+        if not made:
+            (folder / name).unlink(missing_ok=True)

@@ -1,0 +1,35 @@
+"""A plot for each result. Every function takes `ax=`, and returns the axes it drew on."""
+
+from rps3.patterns import reading_runs as _reading_runs
+from viz import pattern_plots as _patterns
+from viz.compare_plots import plot_convergence, plot_difference
+from viz.sweep_plots import plot_sweep
+from viz.theory_plots import (
+    plot_extinction,
+    plot_hopf_lines,
+    plot_neutral_ensemble,
+    plot_orbit,
+    plot_phase_diagram,
+    plot_spectrum,
+)
+
+plot_cores = _reading_runs(_patterns.plot_cores, home=__name__)
+plot_correlation = _reading_runs(_patterns.plot_correlation, home=__name__)
+plot_structure_factor = _reading_runs(_patterns.plot_structure_factor, home=__name__)
+plot_topological_density = _reading_runs(_patterns.plot_topological_density, home=__name__)
+
+__all__ = [
+    "plot_convergence",
+    "plot_cores",
+    "plot_correlation",
+    "plot_difference",
+    "plot_extinction",
+    "plot_hopf_lines",
+    "plot_neutral_ensemble",
+    "plot_orbit",
+    "plot_phase_diagram",
+    "plot_spectrum",
+    "plot_structure_factor",
+    "plot_sweep",
+    "plot_topological_density",
+]
