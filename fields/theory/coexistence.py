@@ -7,13 +7,12 @@ from abm.table import ReactionTable
 from fields.theory.cycle import polarizing_and_equilibrating
 from fields.theory.equilibria import (
     Equilibria,
-    find_eigenvalues,
-    living_rankings,
     newton,
-    rankings,
     starting_points,
 )
 from fields.theory.inputs import DEFAULT_RULE, RuleLike, reaction_table
+from fields.theory.linearisation import find_eigenvalues
+from fields.theory.ranking import living_rankings, rankings
 
 _STARTS = 200
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from abm.table import ReactionTable
-from fields.theory.equilibria import NEUTRAL, exponents
-from fields.theory.inputs import DEFAULT_RULE, RuleLike, reaction_table
+from fields.theory.inputs import DEFAULT_RULE, RuleLike, exponents, reaction_table
+from fields.theory.linearisation import NEUTRAL
 
 
 def polarizing_and_equilibrating(table: ReactionTable, purpose: str) -> np.ndarray:

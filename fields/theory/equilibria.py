@@ -9,20 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.table import ReactionTable
+from fields.theory.inputs import exponents
+from fields.theory.linearisation import find_eigenvalues
+from fields.theory.ranking import living_rankings
 
-NEUTRAL = 1e-9  # a real part below this fraction of its eigenvalue's size counts as zero
 _CONVERGED = 1e-11
 _SINGULAR = 1e-11
 _LONGEST_STEP = 30.0
 _MOST_STEPS = 120
 _EXTRA_STARTS = 8
-
-
-def exponents(table: ReactionTable) -> np.ndarray:
-    """How many agents of each species a reaction takes: (reactions, species)."""
-    count = len(table.species)
-    rows = [np.bincount(group, minlength=count) for group in table.reactants]
-    return np.array(rows, dtype=float).reshape(-1, count)
 
 
 def starting_points(species: int, extra: int) -> np.ndarray:
@@ -123,51 +118,6 @@ def _newton_step(
     return error, step, matrix
 
 
-def find_eigenvalues(table: ReactionTable, rates: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The eigenvalues within the simplex at each fixed point, largest real part first."""
-    count, species = points.shape
-    values = np.full((count, species - 1), complex(np.nan, np.nan))
-    exists = ~np.isnan(points[:, 0])
-    if not exists.any():
-        return values
-    powers, logs = exponents(table), np.log(points[exists])
-    with np.errstate(divide="ignore"):
-        log_flows = np.log(rates[exists]) + logs @ powers.T
-    jacobian = np.empty((len(logs), species, species))
-    for index in range(species):
-        used = powers[:, index] > 0
-        slopes = np.exp(log_flows[:, used] - logs[:, [index]]) * powers[used, index]
-        jacobian[:, :, index] = slopes @ table.stoichiometry[used]
-
-    # Eliminating the commonest species loses the fewest digits.
-    order, each = np.argsort(logs, axis=1), np.arange(len(logs))[:, None, None]
-    jacobian = jacobian[each, order[:, :, None], order[:, None, :]]
-    found = np.linalg.eigvals(jacobian[:, :-1, :-1] - jacobian[:, :-1, -1:]).astype(complex)
-    found.real[np.abs(found.real) <= NEUTRAL * np.abs(found)] = 0
-    values[exists] = np.sort(found, axis=1)[:, ::-1]
-    return values
-
-
-def rankings(species: tuple[str, ...], values: np.ndarray) -> np.ndarray:
-    """Each row as a text such as "S<P<R", with "=" between ties; None for a row of NaN."""
-    order = np.argsort(values, axis=1)
-    ascending = np.take_along_axis(values, order, axis=1)
-    rises = np.diff(ascending, axis=1, prepend=ascending[:, :1]) > NEUTRAL * ascending
-    ranks = np.empty_like(order)
-    np.put_along_axis(ranks, order, rises.cumsum(axis=1), axis=1)
-    distinct, which = np.unique(ranks, axis=0, return_inverse=True)
-    texts = [
-        "<".join(
-            "=".join(name for name, rank in zip(species, row, strict=True) if rank == place)
-            for place in range(row.max() + 1)
-        )
-        for row in distinct
-    ]
-    labels = np.array(texts, dtype=object)[which.ravel()]
-    labels[np.isnan(values[:, 0])] = None
-    return labels
-
-
 @dataclass(frozen=True)
 class Equilibria:
     """The fixed point and eigenvalues of each row of rates; NaN where there is none."""
@@ -203,9 +153,3 @@ class Equilibria:
             "stable": self.growth < 0,
             "phase": living_rankings(table, self.points),
         }
-
-
-def living_rankings(table: ReactionTable, points: np.ndarray) -> np.ndarray:
-    """The phase of each fixed point: empty sites take no part in the ranking."""
-    living = list(table.rule.living)
-    return rankings(tuple(table.species[index] for index in living), points[:, living])

@@ -8,18 +8,16 @@ import scipy
 from numpy.typing import ArrayLike
 
 from abm import checks
-from abm.starts import head_counts, read_initial
 from abm.table import ReactionTable
 from fields.theory.absorption import absorb
 from fields.theory.coexistence import equilibrium
 from fields.theory.first_passage import extinct_by
 from fields.theory.inputs import (
     DEFAULT_RULE,
-    MOST_AGENTS,
     RuleLike,
     numbers,
     reaction_table,
-    start_densities,
+    start_counts,
 )
 from fields.theory.master_equation import Chain, build_chain
 
@@ -27,14 +25,6 @@ from fields.theory.master_equation import Chain, build_chain
 RADII = {"R0": 1 / 3, "R1": 1 / math.sqrt(3), "R2": (1 / 3 + 1 / math.sqrt(3)) / 2}
 _BESSEL_TERMS = 40
 _EARLIEST = 0.008  # of D·u/R²; before it the series is round-off about a chance below 1e-13
-
-
-def _population(table: ReactionTable, n: int | None, initial: str | ArrayLike) -> np.ndarray:
-    fractions, start = start_densities(initial, table), read_initial(initial, table.rule)
-    if n is None and start.head_count is None:
-        raise TypeError("n, the number of agents, is missing: give it, or head counts as initial")
-    agents = checks.whole("n", start.head_count if n is None else n, 3, MOST_AGENTS)
-    return head_counts(fractions if start.head_count is None else np.asarray(start.value), agents)
 
 
 def _absorbed(table: ReactionTable, counts: np.ndarray) -> tuple[np.ndarray, float]:
@@ -89,7 +79,7 @@ def extinction_probability(
     "R0", "R1", "R2" (the default) or a number.
     """
     table = reaction_table(rule, rates)
-    times, counts = numbers("t", t), _population(table, n, initial)
+    times, counts = numbers("t", t), start_counts(table, n, initial)
     if checks.choice("method", method, ["exact", "fokker-planck"]) == "fokker-planck":
         chances = _fokker_planck(table, counts, times, "R2" if radius is None else radius)
     elif radius is None:
@@ -108,7 +98,7 @@ def mean_extinction_time(
 ) -> float:
     """The exact mean time until one species is left; infinite if that may never happen."""
     table = reaction_table(rule, rates)
-    endings, time = _absorbed(table, _population(table, n, initial))
+    endings, time = _absorbed(table, start_counts(table, n, initial))
     return math.inf if endings[-1] > 0 else time
 
 
@@ -124,6 +114,6 @@ def survival_probabilities(
     The chances sum to less than 1 if the population can freeze, or go on for ever.
     """
     table = reaction_table(rule, rates)
-    endings, _ = _absorbed(table, _population(table, n, initial))
+    endings, _ = _absorbed(table, start_counts(table, n, initial))
     chances = {table.species[index]: min(endings[index], 1) for index in table.rule.living}
     return pd.Series(chances, name="probability", dtype=float).rename_axis("survivor")

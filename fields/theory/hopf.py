@@ -1,5 +1,6 @@
 """The first Lyapunov coefficient, which tells the two kinds of Hopf bifurcation apart."""
 
+import math
 from itertools import permutations
 
 import numpy as np
@@ -9,12 +10,15 @@ from abm.table import ReactionTable
 from fields.theory.coexistence import equilibrium
 from fields.theory.inputs import DEFAULT_RULE, RuleLike, reaction_table
 
-# Above equilibria.NEUTRAL, so that every point counted as on a degenerate line gives zero.
+# Above linearisation.NEUTRAL, so that every point counted as on a degenerate line gives zero.
 _NEGLIGIBLE = 1e-8
 
 
 def first_lyapunov(table: ReactionTable, rates: np.ndarray, point: np.ndarray) -> float:
-    """Re(c)/ω in the normal form ż = λz + c·z|z|² of the leading pair λ = μ ± iω."""
+    """Re(c)/ω in the normal form ż = λz + c·z|z|² of the leading pair λ = μ ± iω.
+
+    NaN if another eigenvalue has the same real part, so that no one pair leads.
+    """
     species = len(point)
     change = table.stoichiometry * (rates / rates.max())[:, None]
 
@@ -24,8 +28,8 @@ def first_lyapunov(table: ReactionTable, rates: np.ndarray, point: np.ndarray) -
         for reaction, group in enumerate(table.reactants):
             for places in permutations(range(len(group)), len(directions)):
                 factors = dict(zip(places, directions, strict=True))
-                flows[reaction] += np.prod(
-                    [factors.get(place, point)[member] for place, member in enumerate(group)]
+                flows[reaction] += math.prod(
+                    factors.get(place, point)[member] for place, member in enumerate(group)
                 )
         return flows @ change
 
@@ -33,6 +37,9 @@ def first_lyapunov(table: ReactionTable, rates: np.ndarray, point: np.ndarray) -
     jacobian = basis.T @ np.column_stack([derivative(column).real for column in basis.T])
     values, vectors = np.linalg.eig(jacobian)
     leading = np.lexsort((values.imag, values.real))[-1]
+    rivals = values.real >= values[leading].real - _NEGLIGIBLE * abs(values[leading])
+    if rivals.sum() > 2:
+        return math.nan
     value, mode = values[leading], basis @ vectors[:, leading]
     projection = np.linalg.inv(vectors)[leading] @ basis.T
 
@@ -53,13 +60,13 @@ def first_lyapunov(table: ReactionTable, rates: np.ndarray, point: np.ndarray) -
 
 
 def hopf_kind(coefficient: float) -> str:
-    if coefficient == 0:
-        return "degenerate"
-    return "supercritical" if coefficient < 0 else "subcritical"
+    if coefficient < 0:
+        return "supercritical"
+    return "subcritical" if coefficient > 0 else "degenerate"
 
 
 def lyapunov_coefficient(*, rule: RuleLike = DEFAULT_RULE, **rates: float) -> float | None:
-    """The first Lyapunov coefficient, or None unless the fixed point is a spiral or a centre.
+    """The first Lyapunov coefficient, or None unless one complex pair of eigenvalues leads.
 
     On a Hopf line, a negative value means that a stable limit cycle is born (supercritical) and
     a positive one that an unstable cycle dies (subcritical). The mode has length 1 in the space
@@ -69,4 +76,5 @@ def lyapunov_coefficient(*, rule: RuleLike = DEFAULT_RULE, **rates: float) -> fl
     found = equilibrium(table)
     if found is None or found[1][0].imag == 0:
         return None
-    return first_lyapunov(table, table.rates, found[0])
+    coefficient = first_lyapunov(table, table.rates, found[0])
+    return None if math.isnan(coefficient) else coefficient

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from abm import checks
 from abm.rule import Rule, load_rule
-from abm.starts import read_initial
+from abm.starts import head_counts, read_initial
 from abm.table import ReactionTable
 
 RuleLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Rule
@@ -21,6 +21,13 @@ MOST_AGENTS = 10**18
 
 def reaction_table(rule: RuleLike, rates: Mapping[str, Any]) -> ReactionTable:
     return load_rule(rule).table(**rates)
+
+
+def exponents(table: ReactionTable) -> np.ndarray:
+    """How many agents of each species a reaction takes: (reactions, species)."""
+    count = len(table.species)
+    rows = [np.bincount(group, minlength=count) for group in table.reactants]
+    return np.array(rows, dtype=float).reshape(-1, count)
 
 
 def numbers(name: str, values: ArrayLike) -> np.ndarray:
@@ -60,6 +67,15 @@ def start_densities(initial: str | ArrayLike, table: ReactionTable) -> np.ndarra
             "the theory starts from one known, well-mixed state"
         )
     return value / value.sum(dtype=float)
+
+
+def start_counts(table: ReactionTable, n: int | None, initial: str | ArrayLike) -> np.ndarray:
+    """The head counts from which a `WellMixedModel` with these keywords starts."""
+    fractions, start = start_densities(initial, table), read_initial(initial, table.rule)
+    if n is None and start.head_count is None:
+        raise TypeError("n, the number of agents, is missing: give it, or head counts as initial")
+    agents = checks.whole("n", start.head_count if n is None else n, 3, MOST_AGENTS)
+    return head_counts(fractions if start.head_count is None else np.asarray(start.value), agents)
 
 
 def rate_direction(table: ReactionTable, rates: Mapping[str, Any], name: str) -> np.ndarray:

@@ -4,7 +4,6 @@ The section is the half line from the fixed point to the edge where the first sp
 The other two keep their ratio along it, and the three-agent flow crosses it one way only.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -17,7 +16,13 @@ from abm import checks
 from abm.table import ReactionTable
 from fields.theory.coexistence import equilibrium
 from fields.theory.inputs import DEFAULT_RULE, MOST_VALUES, RuleLike, reaction_table
-from fields.theory.rate_equations import LogFlow, TooManyStepsError, normalised_logs
+from fields.theory.rate_equations import (
+    LogFlow,
+    TooManyStepsError,
+    arrival_at,
+    normalised_logs,
+    stop_at,
+)
 
 # A depth is how far the first species' log density lies below its value at the fixed point.
 _DEPTHS = np.geomspace(1e-3, 1e4, 22)
@@ -52,14 +57,11 @@ class _ReturnMap:
         def crossing(_time: float, logs: np.ndarray) -> float:
             return logs[1] - logs[2] - (self._centre[1] - self._centre[2])
 
-        def arrival(_time: float, logs: np.ndarray) -> float:
-            return float(np.ptp(logs - self._centre)) - _ARRIVED
-
         logs, elapsed = self.start(depth), 0.0
         growth = self.flow.growth(logs)
         leaving = 1 if growth[1] > growth[2] else -1
         for direction in (-leaving, leaving):
-            events = [_stop_at(crossing, direction), _stop_at(arrival, -1)]
+            events = [stop_at(crossing, direction), arrival_at(self._centre, _ARRIVED)]
             try:
                 half = self.flow.solve(
                     logs, _LONGEST_TURN, most_evaluations=_EVALUATIONS_A_TURN, events=events
@@ -75,11 +77,6 @@ class _ReturnMap:
     def outward(self, depth: float) -> float:
         """How much deeper the orbit is after one turn."""
         return self.turn(depth)[0] - depth
-
-
-def _stop_at(event: Any, direction: int) -> Callable[[float, np.ndarray], float]:
-    event.terminal, event.direction = True, direction
-    return event
 
 
 def _brackets(returns: _ReturnMap) -> list[tuple[float, float, bool]]:

@@ -45,10 +45,10 @@ def _all_states(n: int, species: int) -> np.ndarray:
 
 
 def _ending(counts: np.ndarray, table: ReactionTable) -> np.ndarray:
-    """Each state's column of `Chain.endings`, or -1 while several species live."""
+    """Each state's column of `Chain.endings`, or -1 while it is not extinct."""
     living = np.array(table.rule.living)
     alive = counts[:, living] > 0
-    cases = [alive.sum(axis=1) > 1, alive.any(axis=1)]
+    cases = [alive.sum(axis=1) >= table.rule.quorum, alive.any(axis=1)]
     return np.select(cases, [-1, living[alive.argmax(axis=1)]], len(table.species))
 
 

@@ -9,9 +9,17 @@ from numpy.typing import ArrayLike
 
 from abm.checks import whole
 from fields.theory.cycle import boundary_verdicts
-from fields.theory.equilibria import Equilibria, exponents, find_eigenvalues
+from fields.theory.equilibria import Equilibria
 from fields.theory.hopf import first_lyapunov, hopf_kind
-from fields.theory.inputs import DEFAULT_RULE, RatePlane, RuleLike, rate_direction, reaction_table
+from fields.theory.inputs import (
+    DEFAULT_RULE,
+    RatePlane,
+    RuleLike,
+    exponents,
+    rate_direction,
+    reaction_table,
+)
+from fields.theory.linearisation import find_eigenvalues
 
 _BISECTIONS = 48
 

@@ -1,6 +1,7 @@
 """The rate equations, integrated in log densities so that 1e-300 is as accurate as 0.3."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,19 @@ import scipy
 from numpy.typing import ArrayLike
 
 from abm.table import ReactionTable
-from fields.theory.equilibria import exponents
+from fields.theory.coexistence import equilibrium
 from fields.theory.inputs import (
     DEFAULT_RULE,
     RuleLike,
+    exponents,
     reaction_table,
     sample_times,
     start_densities,
 )
 
 MOST_EVALUATIONS = 1_000_000
+_EVALUATIONS_A_MARK = 50_000
+_LONG_RUN = 1e4
 _FIRST_INSTANT = 1e-13
 
 
@@ -59,12 +63,18 @@ class LogFlow:
         **options: Any,
     ) -> Any:
         """SciPy's solution over `duration` units of τ; `options` go to `solve_ivp`."""
-        evaluations = itertools.count()
+        evaluations, marks = itertools.count(1), [0.0]
 
-        def slope(_time: float, logs: np.ndarray) -> np.ndarray:
-            if next(evaluations) > most_evaluations:
+        def slope(time: float, logs: np.ndarray) -> np.ndarray:
+            done, hopeless = next(evaluations), False
+            if done % _EVALUATIONS_A_MARK == 0:
+                marks.append(time)
+                # At a pace that has stopped growing, one can tell early that the end is too far.
+                steady = len(marks) > 2 and time - marks[-2] < 1.02 * (marks[-2] - marks[-3])
+                hopeless = steady and duration / most_evaluations > 10 * time / done
+            if hopeless or done > most_evaluations:
                 raise TooManyStepsError(
-                    "until spans more oscillations than can be followed (about 2,000): "
+                    "until spans more oscillations than can be followed (a few thousand): "
                     "lower until or the rates"
                 )
             return self.growth(logs)
@@ -97,6 +107,32 @@ def _seeded(table: ReactionTable, start: np.ndarray) -> np.ndarray:
     return logs
 
 
+def arrival_at(centre: np.ndarray, distance: float) -> Callable[[float, np.ndarray], float]:
+    """An event that stops an integration once the log densities are this close to `centre`."""
+    return stop_at(lambda _time, logs: float(np.ptp(logs - centre)) - distance, direction=-1)
+
+
+def stop_at(event: Any, direction: int) -> Callable[[float, np.ndarray], float]:
+    event.terminal, event.direction = True, direction
+    return event
+
+
+def _follow(
+    flow: LogFlow, start: np.ndarray, times: np.ndarray, table: ReactionTable | None
+) -> np.ndarray:
+    """(species, times) log densities. Time spent at the table's stable fixed point is free."""
+    rest = equilibrium(table) if table and times[-1] > _LONG_RUN else None
+    if rest is None or rest[1][0].real >= 0:
+        return flow.solve(start, times[-1], t_eval=times).y
+    centre = np.log(rest[0])
+    path = np.repeat(centre[:, None], times.size, axis=1)
+    arrival = arrival_at(centre, 1e-9)
+    if arrival(0, start) > 0:
+        approach = flow.solve(start, times[-1], t_eval=times, events=[arrival])
+        path[:, : len(approach.t)] = np.reshape(approach.y, (len(start), -1))
+    return path
+
+
 def trajectory(
     initial: str | ArrayLike,
     until: ArrayLike,
@@ -123,7 +159,7 @@ def trajectory(
     moved = times * flow.speed > _FIRST_INSTANT
     if moved.any():
         scaled, which = np.unique(times[moved] * flow.speed, return_inverse=True)
-        path = flow.solve(first[present], scaled[-1], t_eval=scaled).y
+        path = _follow(flow, first[present], scaled, table if present.all() else None)
         logs[np.ix_(present, moved)] = normalised_logs(path)[:, which]
     values = logs if log else np.exp(logs)
     with np.errstate(divide="ignore"):

@@ -5,8 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from abm import checks
+from abm.table import ReactionTable
 from fields import theory
-from fields.theory.inputs import DEFAULT_RULE, MOST_AGENTS, RuleLike, reaction_table
+from fields.theory.inputs import DEFAULT_RULE, RuleLike, reaction_table, start_counts
 
 
 def summarise(
@@ -63,7 +64,7 @@ def summarise(
         if form and not spiral:
             notes.append("spirals need d_p above d_e, and exchange above 0")
     if n is not None:
-        results["population"] = _population(checks.whole("n", n, 3, MOST_AGENTS), attempt)
+        results["population"] = _population(table, n, attempt)
     return results
 
 
@@ -71,10 +72,12 @@ def _attributes(source: object, *names: str) -> dict[str, Any]:
     return {name: getattr(source, name) for name in names}
 
 
-def _population(n: int, attempt: Callable[..., Any]) -> Mapping[str, Any]:
+def _population(table: ReactionTable, n: int, attempt: Callable[..., Any]) -> Mapping[str, Any]:
+    counts = start_counts(table, n, "equal")
     time = attempt(theory.mean_extinction_time, asked=True, n=n)
     return {
-        "n": n,
+        "n": counts.sum(),
+        "initial": counts,
         "variance": attempt(theory.variance, n=n),
         "mean_extinction_time": time,
         "survival_probabilities": None

@@ -96,7 +96,10 @@ def _fixed_point(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _population(population: Mapping[str, Any], species: Iterable[str]) -> Iterator[tuple[str, str]]:
-    yield "Population", f"{population['n']:,} agents, from equal counts"
+    yield (
+        "Population",
+        f"{population['n']:,} agents, from {', '.join(map(str, population['initial']))}",
+    )
     if population["variance"] is not None:
         yield "Variance", _listed(zip(species, population["variance"], strict=True))
     if (time := population["mean_extinction_time"]) is not None:
