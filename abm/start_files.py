@@ -79,14 +79,15 @@ def _read_drawing(path: Path, rule: Rule) -> np.ndarray:
     species[clear] = rule.empty_index or 0
     distance[clear] = np.inf if rule.empty is None else 0
 
-    # Soft edges of a drawing go to the nearest species; a picture that is mostly blends of
-    # the colours, as the frames of patches and fields are, gives densities.
-    if area @ (distance > MIXTURE_TOLERANCE) > 0.25 * index.size and not clear.any():
+    # Soft edges of a drawing go to the nearest species. Whole areas of blended colours, as in
+    # the frames of patches and fields, are densities.
+    spots = _areas_of((distance > COLOUR_TOLERANCE)[index])
+    is_blended = spots.any() or area @ (distance > MIXTURE_TOLERANCE) > 0.25 * index.size
+    if is_blended and not clear.any():
         for palette in palettes:
             if (densities := _unmix(colours, palette)) is not None:
                 return densities[:, index[::-1]]
-    stray = distance > COLOUR_TOLERANCE
-    if stray.any() and (spots := _areas_of(stray[index])).any():
+    if spots.any():
         row, column = np.argwhere(spots)[0]
         found = "transparent" if clear[index[row, column]] else _hex(colours[index[row, column]])
         legend = ", ".join(map("{} {}".format, rule.species, map(_hex, palettes[0])))

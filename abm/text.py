@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -20,17 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_OTHER_SCRIPTS = [
-    "cp1251",
-    "cp1253",
-    "cp1255",
-    "cp1256",
-    "cp874",
-    "cp932",
-    "cp936",
-    "cp949",
-    "cp950",
-]
+_OTHER_SCRIPTS = [f"cp{page}" for page in (1251, 1253, 1255, 1256, 874, 932, 936, 949, 950)]
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u201c\u201d\u201e\u00ab\u00bb", '"')
     | dict.fromkeys("\u2018\u2019\u201a", "'")
@@ -40,6 +31,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+")
+_TITLE = re.compile(r"[^\W_a-z][^=]*")
 _ASSIGNMENT = re.compile(r"(\s*[\w\"' -]+=)([^#]*)(#.*)?")
 
 
@@ -55,31 +47,35 @@ def read_text(path: str | PathLike[str], limit: int = MAX_TEXT_BYTES) -> str:
     if len(data) > limit:
         raise ValueError(f"{path} is larger than the limit of {limit / 2**20:g} MB")
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}, line {line}: unreadable text; save it as UTF-8") from None
+        raise ValueError(
+            f"{path}, line {line}: unreadable text, or mixed encodings; save it as UTF-8"
+        ) from None
     if "\0" in text:
         raise ValueError(f"{path} is not a text file; save it as plain text in UTF-8")
     return re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: str | PathLike[str]) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
     even, odd = data[::2].count(0), data[1::2].count(0)
     if len(data) % 2 == 0 and abs(even - odd) > len(data) // 4:
         return data.decode("utf-16-le" if odd > even else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
+    as_utf8 = data.decode("utf-8", "ignore")
+    stray_bytes = len(data) - len(as_utf8.encode())
+    if stray_bytes <= len(as_utf8) - len(as_utf8.encode("ascii", "ignore")):
+        return data.decode("utf-8")  # raises if encodings are mixed
     # Detectors misjudge a few accents, so ask one only about whole words of another script.
-    if re.search(rb"[\xa1-\xff]{4}", data):
+    if re.search(rb"[\xa1-\xff]{4}|(?:[\x81-\x83].){2}", data):
         from charset_normalizer import from_bytes
 
         if (guess := from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()) is not None:
+            message = f"{path} is read as {guess.encoding}, which is a guess; save it as UTF-8"
+            warnings.warn(message, stacklevel=3)
             return str(guess)
     return data.decode("cp1252")
 
@@ -96,13 +92,22 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     """
     typed = text.split("\n")
     lines = list(typed)
+    top = next((index for index, line in enumerate(lines) if line.strip()), 0)
+    has_title = _TITLE.fullmatch(lines[top].strip()) is not None
+    if has_title:
+        lines[top] = ""
     for _ in range(MAX_REPAIRS):
         try:
-            return tomllib.loads("\n".join(lines) + "\n")
+            table = tomllib.loads("\n".join(lines) + "\n")
         except RecursionError:
             raise ValueError(f"{source}: brackets are nested too deeply") from None
         except tomllib.TOMLDecodeError as error:
             cause, _, place = str(error).rpartition(" (at ")
+        else:
+            if has_title:
+                message = f"{source}, line {top + 1} is skipped as a title; put # before it"
+                warnings.warn(message, stacklevel=2)
+            return table
         found = re.match(r"line (\d+)", place)
         if found is None:
             raise ValueError(f"{source}: a quote or bracket is still open where the file ends")
@@ -132,6 +137,8 @@ def _repair(line: str) -> str:
     """The line with one kind of slip put right, or unchanged if it has none we know."""
     if (plain := line.translate(_TYPOGRAPHY)) != line:
         return plain
+    if line.lstrip().startswith("```"):
+        return ""
     if (literal := re.sub(r'"([^"\'\\]*\\[^"\']*)"', r"'\1'", line)) != line:
         return literal
     if (assignment := _ASSIGNMENT.fullmatch(line)) is None:
@@ -139,6 +146,8 @@ def _repair(line: str) -> str:
     key, value = assignment[1], assignment[2].strip()
     if (number := parse_number(value)) is not None:
         return f"{key} {number!r}"
+    if value.startswith("[") and ";" in value:
+        return key + re.sub(r"(?<=\d),(?=\d)", ".", value).replace(";", ",")
     if value.lower() in ("true", "false", "inf", "nan"):
         return f"{key} {value.lower()}"
     if re.fullmatch(r"[^\W\d][\w./\\: -]*", value):
