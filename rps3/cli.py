@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import io
 import os
 import sys
 import warnings
@@ -52,6 +53,8 @@ def build_app() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Bad input ends in one line on standard error and exit status 2."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a user's letters
     warnings.formatwarning = lambda message, *_, **__: f"rps3: warning: {message}\n"
     try:
         status = build_app()(arguments or ["--help"], prog_name="rps3", standalone_mode=False)

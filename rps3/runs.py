@@ -13,7 +13,7 @@ from rps3 import __version__
 from scenarios.running.folder import MOVIE, PICTURE, RUN_FILE, new_run_folder, sole_use
 from scenarios.running.runner import Progress, Run
 from scenarios.running.stored import StoredRun, run_folder
-from scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from scenarios.scenario import ScenarioSource, load_scenario
 
 if TYPE_CHECKING:
     import xarray
@@ -31,10 +31,11 @@ class Options(NamedTuple):
     checkpoint_every: float | None = None
     progress: Progress = _silent
 
-    def check(self) -> None:
-        checks.choice("palette", self.palette, PALETTES)
-        if self.checkpoint_every is not None:
-            checks.number("checkpoint_every", self.checkpoint_every)
+
+def checked_options(movie: bool, palette: str, checkpoint_every: float | None) -> Options:
+    if checkpoint_every is not None:
+        checkpoint_every = checks.number("checkpoint_every", checkpoint_every)
+    return Options(movie, checks.choice("palette", palette, PALETTES), checkpoint_every)
 
 
 def run(
@@ -57,13 +58,14 @@ def run(
     import xarray
 
     loaded = load_scenario(scenario, **overrides)
+    options = checked_options(movie, palette, checkpoint_every)
+    ready = Run(loaded, loaded.build())
     if out is not None:
         folder = Path(out).expanduser()
-        run_into(folder, loaded, Options(movie, palette, checkpoint_every), overwrite=overwrite)
+        run_into(folder, ready, options, overwrite=overwrite)
         return xarray.open_dataset(folder / RUN_FILE, engine="h5netcdf")
     if movie:
         raise ValueError("movie needs a folder to go to: give out as well")
-    ready = Run(loaded, loaded.build())
     checks.require_memory(ready.recorded_bytes, "holding every frame (give out= to stream them)")
     with tempfile.TemporaryDirectory(prefix="rps3-") as scratch:
         ready.record(Path(scratch), __version__, _silent)
@@ -88,19 +90,16 @@ def resume(
     import xarray
 
     path = run_folder(folder)
-    resume_in(path, until, Options(movie, palette, checkpoint_every))
+    resume_in(path, until, checked_options(movie, palette, checkpoint_every))
     return xarray.open_dataset(path / RUN_FILE, engine="h5netcdf")
 
 
-def run_into(folder: Path, scenario: Scenario, options: Options, *, overwrite: bool) -> None:
-    options.check()
-    ready = Run(scenario, scenario.build())
+def run_into(folder: Path, ready: Run, options: Options, *, overwrite: bool) -> None:
     with new_run_folder(folder, overwrite=overwrite):
         _carry_out(ready, folder, options)
 
 
 def resume_in(folder: Path, until: float | None, options: Options) -> None:
-    options.check()
     with StoredRun(folder / RUN_FILE) as stored:
         made_by = stored.attributes["version"]
     if made_by != __version__:

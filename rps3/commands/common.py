@@ -3,9 +3,10 @@
 import itertools
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -53,7 +54,17 @@ def parse_settings(settings: Sequence[str] | None) -> dict[str, Any]:
 def unused_folder(name: str) -> Path:
     """The first of runs/NAME, runs/NAME-2, … that does not exist yet. It is not created."""
     names = itertools.chain([name], (f"{name}-{count}" for count in itertools.count(2)))
-    return next(path for path in map(Path("runs").joinpath, names) if not path.exists())
+    return next(path for path in map(Path("runs").joinpath, names) if not os.path.lexists(path))
+
+
+def new_folder(name: str) -> Path:
+    """Create an `unused_folder`. Commands that start together get one each."""
+    Path("runs").mkdir(exist_ok=True)
+    while True:
+        with suppress(FileExistsError):
+            folder = unused_folder(name)
+            folder.mkdir()
+            return folder
 
 
 def print_json(results: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rps3.commands.common import JsonOption, MovieOption, PaletteOption, progress_bar
-from rps3.commands.run import CheckpointOption, report, resume_hint
+from rps3.commands.run import CheckpointOption, rare_collections, report, resume_hint
 
 
 def command(
@@ -23,10 +23,10 @@ def command(
 
     The numbers equal those of an unbroken run, bit for bit.
     """
-    from rps3.runs import Options, resume_in
+    from rps3.runs import checked_options, resume_in
     from scenarios.running.stored import run_folder
 
-    folder = run_folder(run)
-    with resume_hint(folder), progress_bar(folder.name) as progress:
-        resume_in(folder, until, Options(movie, palette, checkpoint_every, progress))
+    folder, options = run_folder(run), checked_options(movie, palette, checkpoint_every)
+    with rare_collections(), resume_hint(folder), progress_bar(folder.name) as progress:
+        resume_in(folder, until, options._replace(progress=progress))
     report(folder, as_json)

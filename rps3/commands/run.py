@@ -1,5 +1,7 @@
 """`rps3 run`, and the report that it shares with `rps3 resume`."""
 
+import atexit
+import gc
 import shlex
 import sys
 from collections.abc import Iterator
@@ -16,10 +18,10 @@ from rps3.commands.common import (
     PaletteOption,
     ScenarioArgument,
     SetOption,
+    new_folder,
     parse_settings,
     print_json,
     progress_bar,
-    unused_folder,
 )
 
 CheckpointOption = Annotated[
@@ -48,14 +50,28 @@ def command(
     from scenarios.scenario import load_scenario
 
     loaded = load_scenario(scenario, **parse_settings(settings))
+    with rare_collections():
+        from rps3.runs import checked_options, run_into
+        from scenarios.running.runner import Run
 
-    from rps3.runs import Options, run_into
-
-    folder = unused_folder(loaded.name) if out is None else out.expanduser()
-    with resume_hint(folder), progress_bar(loaded.name) as progress:
-        options = Options(movie, palette, checkpoint_every, progress)
-        run_into(folder, loaded, options, overwrite=overwrite)
+        options = checked_options(movie, palette, checkpoint_every)
+        ready = Run(loaded, loaded.build())
+        folder = new_folder(loaded.name) if out is None else out.expanduser()
+        with resume_hint(folder), progress_bar(loaded.name) as progress:
+            run_into(folder, ready, options._replace(progress=progress), overwrite=overwrite)
     report(folder, as_json)
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    """Spare the garbage collector's passes over the libraries, a quarter of a small run's time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

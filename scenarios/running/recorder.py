@@ -75,7 +75,7 @@ class Recorder:
 
     def _open(self) -> None:
         self._run_draft.check()
-        self._file = h5py.File(self._run_draft, "r+")
+        self._file = h5py.File(self._run_draft, "r+", rdcc_nbytes=0)  # no frames held back
         self._cleanup.callback(self._close_quietly)
         growing = ("t", "density", "frame", "frame_t", "field")
         self._data = {name: self._file[name] for name in growing if name in self._file}
