@@ -1,0 +1,83 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import rps3
+from rps3.cli import COMMANDS, main
+from rps3.commands.common import print_json
+from scenarios.scenario import bundled_scenarios
+
+
+@pytest.fixture
+def call(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_help_names_every_command_and_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "rps3", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numba", "numpy", "mesa", "matplotlib", "pandas", "solara"}
+    assert all(f"\n  {name} " in done.stdout for name in COMMANDS)
+
+
+def test_version_and_list(call):
+    assert call("--version") == (0, f"rps3 {rps3.__version__}\n", "")
+    listed = json.loads(call("list --json")[1])
+    assert [entry["name"] for entry in listed] == bundled_scenarios()
+    assert all(entry["description"] in call("list")[1] for entry in listed)
+
+
+def test_run_twice_then_resume(call, tmp_path):
+    line = "run extinction --set n=3e1 --set Until=2,5 --set interval=1"
+    status, text, errors = call(line)
+    assert (status, errors) == (0, "")
+    assert "seed 1, t = 2.5" in text
+    assert json.loads(call(f"{line} --json")[1])["out"].endswith("extinction-2")
+    report = json.loads(call("resume runs/extinction --until 4 --json")[1])
+    series = pd.read_csv(tmp_path / "runs/extinction/series.csv", index_col="t")
+    assert series.index.tolist() == [0, 1, 2, 3, 4]
+    assert report["densities"] == pytest.approx(series.iloc[-1].to_dict())
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("run spiral", "spirals"),
+        ("run missing.toml", "missing.toml"),
+        ("run spirals --set d_p=-1", "d_p"),
+        ("run spirals --set d_p=nan", "d_p"),
+        ("run spirals --set d_p=fast", "d_p"),
+        ("run spirals --set d_p", "key=value"),
+        ("run spirals --set exchnage=1", "exchange"),
+        ("run spirals --set size=1e6", "size"),
+        ("run spirals --set initial=[0.5,0.4,0.4]", "initial"),
+        ("run extinction --set n=1,000", "--set n"),
+        ("run spirals --mvoie", "--movie"),
+        ("run", "NAME|FILE"),
+        ("resume nowhere", "nowhere"),
+        ("resume nowhere --until soon", "--until"),
+        ("rnu", "run"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(call, tmp_path, line, named):
+    status, text, errors = call(line)
+    assert (status, text, errors.count("\n")) == (2, "", 1)
+    assert named in errors
+    assert not list(tmp_path.iterdir())
+
+
+def test_json_is_strict(capsys):
+    print_json({"a": pd.Series([1, float("nan")]).to_numpy(), "b": 1j})
+    assert json.loads(capsys.readouterr().out) == {"a": [1, None], "b": [0, 1]}

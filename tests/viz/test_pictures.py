@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from PIL import Image, ImageSequence
+
+import rps3
+from viz.movie import MOST_FRAMES, movie_frames
+from viz.pictures import shrink, to_rgb
+
+RED, GREEN, BLUE = (255, 0, 0), (0, 255, 0), (0, 0, 255)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_colours_blend_by_density_and_empty_sites_are_black():
+    field = np.array([[0.2, 0], [0.8, 0], [0, 0.5], [0, 0.5]])[:, None]
+    assert to_rgb(field, rps3.load_rule("may-leonard")).tolist() == [[[51, 204, 0], [0, 0, 128]]]
+
+
+def test_the_quadrants_are_drawn_the_right_way_up():
+    ax = Figure().subplots()
+    figure = rps3.plot(rps3.LatticeModel(size=(8, 16), initial="quadrants"), ax=ax)
+    canvas = pyplot.figure().canvas.__class__(figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3]
+    places = ax.transAxes.transform([(0.25, 0.25), (0.25, 0.75), (0.75, 0.5)]).astype(int)
+    assert [tuple(pixels[y, x]) for x, y in places] == [GREEN, BLUE, RED]
+
+
+def test_a_model_its_dataset_and_its_folder_give_one_picture(tmp_path):
+    scenario = rps3.load_scenario("rpsls", size=8, until=2)
+    model = scenario.build()
+    model.step()
+    model.advance(1)
+    with rps3.run(scenario, out=tmp_path) as run:
+        for source in (model, run, tmp_path):
+            grid, series = rps3.plot(source).axes
+            assert np.array_equal(grid.images[0].get_array(), to_rgb(model.field(), model.rule))
+            assert np.array_equal([line.get_ydata() for line in series.lines], run["density"].T)
+            assert tuple(text.get_text() for text in series.get_legend().texts) == model.species
+
+
+def test_names_are_shown_as_typed():
+    rule = rps3.Rule(species=["_a", "b"], reactions=["_a -> b @ 1"], name=r"$\nope$")
+    figure = rps3.plot(rps3.WellMixedModel(rule=rule))
+    figure.canvas.draw()
+    assert r"$\nope$" in figure.axes[0].get_title()
+    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == ["_a", "b"]
+
+
+def test_other_things_are_not_plotted():
+    with pytest.raises(TypeError, match="plot takes a model"):
+        rps3.plot(np.zeros((3, 4, 4)))
+
+
+def test_shrinking_averages_blocks_of_any_shape():
+    field = np.arange(10.0).reshape(1, 2, 5)
+    assert shrink(field, 3).tolist() == [[[0.5, 2.5, 4], [5.5, 7.5, 9]]]
+    assert shrink(field, 1).tolist() == [[[4.5]]]
+
+
+@given(st.integers(1, 10**6))
+def test_a_movie_is_bounded_and_ends_with_the_last_frame(count):
+    frames = movie_frames(count)
+    assert min(count, MOST_FRAMES // 2) <= len(frames) <= MOST_FRAMES
+    assert frames[-1] == count - 1
+
+
+def test_a_movie_shows_each_frame_the_right_way_up(tmp_path):
+    with rps3.run("lattice", size=(4, 8), until=2, out=tmp_path, movie=True) as run:
+        expected = 255 * run["field"].values.transpose(0, 2, 3, 1)[:, ::-1]
+    with Image.open(tmp_path / "movie.gif") as movie:
+        frames = [np.array(frame.convert("RGB")) for frame in ImageSequence.Iterator(movie)]
+    assert np.array_equal([frame[32:256:64, 32::64] for frame in frames], expected)
+
+
+def test_a_well_mixed_movie_draws_the_curves(tmp_path):
+    rps3.run("extinction", until=1, out=tmp_path, movie=True).close()
+    with Image.open(tmp_path / "movie.gif") as movie:
+        assert movie.n_frames == 3
