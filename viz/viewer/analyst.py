@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.limit import comparable_fields
 from viz.viewer import insights
 from viz.viewer.controls import has_spirals
 from viz.viewer.pair import Moment
@@ -57,7 +58,8 @@ class Analyst:
         if has_spirals(settings) and now is not self._measured() and (at_once or due):
             self._measured = weakref.ref(now)
             grid = settings["boundary"], settings.rule
-            self._submit("wavelengths", partial(insights.wavelengths, now.fields, *grid))
+            fields = {side: comparable_fields(model)[0] for side, model in now.spatial.items()}
+            self._submit("wavelengths", partial(insights.wavelengths, fields, *grid))
 
     def forget_wavelengths(self) -> None:
         self.answers.pop("wavelengths", None)

@@ -7,6 +7,7 @@ from typing import Any
 
 import ipyvue
 import solara
+import solara.checks
 import traitlets
 
 from scenarios.scenario import ScenarioSource
@@ -68,4 +69,6 @@ def Viewer(scenario: ScenarioSource = "spirals", /, **overrides: Any) -> Any:
     `scenario` is a bundled name, a file, a dict or a Scenario, and `overrides` change it as in
     `rps3.run`. A bad one is refused here, before anything is shown.
     """
+    # Or Solara would report to its makers from the first notebook that shows an element.
+    solara.checks.should_perform_jupyter_check = lambda: False
     return _Embedded(Presets(scenario, overrides))

@@ -31,6 +31,7 @@ def describe(settings: Settings, presets: Presets) -> dict[str, Any]:
     values = {key: settings.in_force(key) for key in settings.values}
     # As text: a browser's numbers would round a long seed.
     values |= {key: settings.as_text(key) for key in ("size", "seed")}
+    height, width = settings["size"]
     cyclic = settings.rule.predators is not None
     return {
         "presets": [
@@ -41,6 +42,7 @@ def describe(settings: Settings, presets: Presets) -> dict[str, Any]:
             }
             for key, s in presets.scenarios.items()
         ],
+        "name": settings.base.name,
         "description": settings.base.description,
         "values": values | {"scenario": settings.preset},
         "address": write_address(settings),
@@ -56,6 +58,7 @@ def describe(settings: Settings, presets: Presets) -> dict[str, Any]:
         ],
         "comparable": all(variant.spatial for variant in variants),
         "cyclic": cyclic,
+        "aspect": min(max(width / height, 0.75), 2.5) if settings.spatial and height > 1 else 1,
         "spirals": has_spirals(settings),
         "axes": list(settings.rule.rates) if "x" in values else [],
         "species": _legend(settings),

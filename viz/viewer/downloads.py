@@ -8,7 +8,7 @@ from viz.viewer.variants import RATE_EQUATIONS
 
 
 def series_file(settings: Settings, pair: Pair) -> dict[str, str]:
-    return {"name": f"{settings.preset}.csv", "text": pair.series.table().to_csv(index=False)}
+    return {"name": f"{settings.base.name}.csv", "text": pair.series.table().to_csv(index=False)}
 
 
 def scenario_file(settings: Settings, pair: Pair, side: str) -> dict[str, str]:
@@ -23,4 +23,4 @@ def scenario_file(settings: Settings, pair: Pair, side: str) -> dict[str, str]:
         until=max(settings.base.until, math.ceil(pair.t)),
         description=f"{settings.variant(side).label}, from {settings.base.name}",
     )
-    return {"name": f"{settings.preset}-{settings[side]}.toml", "text": scenario.to_toml()}
+    return {"name": f"{settings.base.name}-{settings[side]}.toml", "text": scenario.to_toml()}

@@ -1,5 +1,6 @@
 """One frame for the page: raw pictures, the recent series and the readouts."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from viz.viewer.settings import Settings
 MAX_PIXELS = 512  # a side; a larger grid is averaged over blocks
 MAX_CORES = 2000
 CHAIN_ROWS = 256
+CORES_SHARE = 0.25  # of the time, at most, goes to finding cores during play
 _DIFFERENCE_COLOURS = colormaps["inferno"](np.arange(256), bytes=True)[:, :3]
 
 
@@ -26,8 +28,10 @@ class Camera:
         self.pair = pair
         self._histories: dict[str, np.ndarray] = {}
         self._shown_time: Any = None
+        self._cores: dict[str, list[list[float]]] = {}
+        self._cores_due = 0.0
 
-    def frame(self, settings: Settings) -> tuple[dict[str, Any], list[bytes]]:
+    def frame(self, settings: Settings, *, moving: bool) -> tuple[dict[str, Any], list[bytes]]:
         pair, now = self.pair, self.pair.now
         buffers = [pair.recent().astype("<f8").tobytes()]
         pictures: dict[str, dict[str, Any]] = {}
@@ -39,19 +43,22 @@ class Camera:
             smooth = not chain and (key == "difference" or settings.variant(key).kind == "field")
             pictures[key] = {"height": rgb.shape[0], "width": rgb.shape[1], "buffer": len(buffers)}
             pictures[key] |= {"chain": chain, "smooth": smooth, "cores": cores}
+            pictures[key]["periodic"] = settings["boundary"] == "periodic"
             buffers.append(rgb.tobytes())
+            if chain and not notes.get(key):
+                notes[key] = "the top row is now"
 
+        self._update_cores(settings, moving)
         for side, field in now.fields.items():
-            cores = []
-            if settings["cores"] and has_spirals(settings):
-                cores = _cores(field, settings)
+            cores = self._cores.get(side, [])
+            if self._cores:
                 notes[side] = notes[side] or f"{len(cores)} cores"
             rgb = to_rgb(shrink(field, MAX_PIXELS), settings.rule, settings["palette"])
             add(side, rgb, cores[:MAX_CORES])
         if settings["difference"] and len(now.fields) == 2:
             share = shrink(local_difference(*now.comparable)[None], MAX_PIXELS)[0].clip(0, 1)
             add("difference", _DIFFERENCE_COLOURS[np.rint(255 * share).astype(np.uint8)], [])
-            notes["difference"] = "black: alike · yellow: nothing in common"
+            notes["difference"] = "black: same · yellow: unlike"
         self._shown_time = pair.t
         return {
             "t": float(pair.t),
@@ -62,6 +69,15 @@ class Camera:
             "rms": now.rms,
             "rms_note": "of totals" if len(now.fields) < 2 else "blurred" * bool(now.lattices),
         }, buffers
+
+    def _update_cores(self, settings: Settings, moving: bool) -> None:
+        """Cores drift slowly, so during play they may be a few frames old."""
+        started = time.perf_counter()
+        if not (settings["cores"] and has_spirals(settings)):
+            self._cores = {}
+        elif not moving or started >= self._cores_due:
+            self._cores = {side: _cores(f, settings) for side, f in self.pair.now.fields.items()}
+            self._cores_due = started + (time.perf_counter() - started) / CORES_SHARE
 
     def _history(self, key: str, row: np.ndarray) -> np.ndarray:
         """The present on top, and one row a frame below it."""

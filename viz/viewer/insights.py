@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
 from abm.rule import Rule
@@ -11,7 +12,7 @@ from fields.patterns import measure_spiral, peak_wavelength
 from viz.viewer.controls import slider_end
 from viz.viewer.settings import SIDES, Settings, rate_key
 
-DIAGRAM_POINTS = 64
+DIAGRAM_POINTS = 128
 ORBIT_TIME = 80  # in units of the fastest reaction's time
 _LEAST_LABELLED_SHARE = 0.025
 _STABILITY = {"stable": "attracts", "neutral": "neutral", "unstable": "repels"}
@@ -57,7 +58,7 @@ def diagram_inputs(settings: Settings) -> tuple[dict[str, float], dict[str, Any]
 
 
 def diagram(axes: dict[str, float], others: dict[str, Any]) -> dict[str, Any]:
-    """The phase at the middle of each cell of a square grid, row by row from the bottom."""
+    """The phase at the middle of each cell of a square grid, whose row 0 is at the bottom."""
     if len(axes) < 2:
         raise ValueError("Choose two different rates.")
     middles = (np.arange(DIAGRAM_POINTS) + 0.5) / DIAGRAM_POINTS
@@ -73,6 +74,7 @@ def diagram(axes: dict[str, float], others: dict[str, Any]) -> dict[str, Any]:
         region = (names == name).to_numpy().reshape(DIAGRAM_POINTS, DIAGRAM_POINTS)
         if region.mean() >= _LEAST_LABELLED_SHARE:
             depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
+            depth = ndimage.gaussian_filter(depth, DIAGRAM_POINTS / 16, mode="constant") * depth
             row, column = np.unravel_index(depth.argmax(), depth.shape)
             labels.append({"text": name, "x": x_max * middles[column], "y": y_max * middles[row]})
     return {
@@ -81,10 +83,19 @@ def diagram(axes: dict[str, float], others: dict[str, Any]) -> dict[str, Any]:
         "x_max": x_max,
         "y_max": y_max,
         "points": DIAGRAM_POINTS,
-        "phases": [known.index(name) if name in known else -1 for name in names],
-        "repels": repels.astype(int).tolist(),
+        "runs": _runs(pd.Index(known).get_indexer(names), repels),
         "labels": labels,
     }
+
+
+def _runs(phases: np.ndarray, repels: np.ndarray) -> list[list[int]]:
+    """Stretches of like cells: row, first column, last column + 1, phase, and 1 if repelling."""
+    begins = np.diff(2 * phases + repels, prepend=0) != 0
+    begins[::DIAGRAM_POINTS] = True
+    starts = np.flatnonzero(begins)
+    rows, columns = np.divmod(starts, DIAGRAM_POINTS)
+    stops = columns + np.diff(starts, append=len(phases))
+    return np.column_stack([rows, columns, stops, phases[starts], repels[starts]]).tolist()
 
 
 def wavelengths(fields: dict[str, np.ndarray], boundary: str, rule: Rule) -> str:

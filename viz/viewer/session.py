@@ -115,6 +115,7 @@ class Session:
             self._greet()
         elif action in ("play", "pause"):
             player.play(action == "play", self._pair.t)
+            self._frame_stale = True  # a pause brings cores and wavelengths up to date
         elif action == "step":
             player.step(self._pair.t)
         elif action == "reset":
@@ -158,7 +159,7 @@ class Session:
     def _rebuild(self, settings: Settings) -> None:
         """If the new models can't be built, the old ones stay."""
         if self._builds:
-            self._send_state(busy="Building the models…")
+            self._send_state(busy=True)
         self._pair = Pair(settings)
         self._camera, self._settings = Camera(self._pair), settings
         self._builds += 1
@@ -203,7 +204,7 @@ class Session:
         try:
             if not player.advance(pair, self._settings["speed"]) and not stale:
                 return
-            frame, buffers = self._camera.frame(self._settings)
+            frame, buffers = self._camera.frame(self._settings, moving=player.moving)
         except Exception:
             player.play(False, pair.t)  # or the same error would come with every frame
             raise
@@ -213,8 +214,8 @@ class Session:
         self._send("frame", frame, buffers)
         self._analyst.measure(self._settings, pair.now, at_once=not player.moving)
 
-    def _send_state(self, busy: str | None = None) -> None:
-        self._state_stale = busy is not None
+    def _send_state(self, *, busy: bool = False) -> None:
+        self._state_stale = busy
         state = describe(self._settings, self._presets)
         state |= {"playing": self._player.playing, "errors": dict(self._errors), "busy": busy}
         # While it builds, the page keeps showing what the user chose.

@@ -2,13 +2,13 @@
 
 import math
 import re
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from abm import checks
 from abm.colours import PALETTES
-from abm.model import whole_seed
 from abm.rule import Rule, load_rule
 from abm.starts import NAMED, read_initial
 from abm.text import parse_number
@@ -167,7 +167,7 @@ def _scenario_values(scenario: Scenario, rule: Rule) -> dict[str, Any]:
     initial = given.get("initial", "equal" if scenario.model == "well-mixed" else "random")
     start = read_initial(initial, rule)
     size = _size(given.get("size", start.shape or 128))
-    seed = whole_seed("seed", scenario.seed)
+    seed = secrets.randbelow(10**6) if scenario.seed is None else scenario.seed
     # The model checks the scenario's keywords, and spells out their defaults.
     built = scenario.build(rng=seed).parameters
     values: dict[str, Any] = dict(zip(SIDES, default_panes(scenario.model, built), strict=True))

@@ -55,7 +55,7 @@ function axes({ pen, width, height, em }, [x0, x1], [y0, y1]) {
   const box = { left: 2.5 * em, right: width - 0.9 * em, top: 0.6 * em, bottom: height - 1.5 * em };
   box.x = (x) => box.left + ((x - x0) / (x1 - x0)) * (box.right - box.left);
   box.y = (y) => box.bottom - ((y - y0) / (y1 - y0)) * (box.bottom - box.top);
-  for (const y of ticks(y0, y1, Math.max(2, (box.bottom - box.top) / (2.2 * em)))) {
+  for (const y of ticks(y0, y1, Math.min(5, Math.max(3, (box.bottom - box.top) / (1.6 * em))))) {
     line(pen, [[box.left, box.y(y)], [box.right, box.y(y)]], INK.grid, 1);
     label(pen, y, box.left - 0.45 * em, box.y(y), INK.muted, "right");
   }
@@ -76,9 +76,10 @@ function readSeries(buffer, species) {
   return rows;
 }
 
+/** The axis grows with the run until it covers `span`, and then moves along. */
 function timeRange(rows, span) {
-  const end = Math.max(span, rows[rows.length - 1].t);
-  return [end - span, end];
+  const end = Math.max(span / 6, rows[rows.length - 1].t);
+  return [Math.max(0, end - span), end];
 }
 
 /** A sentence where a chart would have been, broken into lines that fit. */

@@ -53,18 +53,17 @@ function drawDiagram(sheet, diagram, here) {
   const x = (column) => Math.round(box.x((column / n) * diagram.x_max));
   const y = (row) => Math.round(box.y((row / n) * diagram.y_max));
   const repelling = new Path2D();
-  diagram.phases.forEach((phase, at) => {
-    const [column, row] = [at % n, Math.floor(at / n)];
-    const cell = [x(column), y(row + 1), x(column + 1) - x(column), y(row) - y(row + 1)];
+  for (const [row, start, stop, phase, repels] of diagram.runs) {
+    const run = [x(start), y(row + 1), x(stop) - x(start), y(row) - y(row + 1)];
     pen.fillStyle = phase < 0 ? INK.grid : PHASE_COLOURS[phase % PHASE_COLOURS.length];
-    pen.fillRect(...cell);
-    if (diagram.repels[at]) repelling.rect(...cell);
-  });
+    pen.fillRect(...run);
+    if (repels) repelling.rect(...run);
+  }
   pen.save();
   pen.clip(repelling);
   const height = box.bottom - box.top;
   for (let start = box.left - height; start < box.right; start += 0.5 * em) {
-    line(pen, [[start, box.bottom], [start + height, box.top]], "#0d101755", 1);
+    line(pen, [[start, box.bottom], [start + height, box.top]], "#0d101770", 1);
   }
   pen.restore();
   for (const region of diagram.labels) {

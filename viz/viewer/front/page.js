@@ -1,7 +1,7 @@
 // The page. It holds no model and checks no value: it sends requests, and draws what comes back.
 
 const SLIDER_PERIOD = 40; // ms between two values sent while a slider is dragged
-const SILENCE = 3000; // ms without a frame during play, after which an answer may have been lost
+const SILENCE = 1500; // ms without a frame during play: the server is busy, or a message was lost
 
 function threeFigures(value) {
   return value === null ? "–" : value === 0 ? "0" : value < 1e-3 ? value.toExponential(1) : value.toPrecision(3);
@@ -14,7 +14,7 @@ function saveFile(name, blob) {
 }
 
 module.exports = {
-  data: () => ({ state: null, theory: {}, drafts: {}, narrow: false, brush: { species: 0, radius: 0.06 } }),
+  data: () => ({ state: null, theory: {}, drafts: {}, narrow: false, stalled: false, brush: { species: 0, radius: 0.06 } }),
 
   computed: {
     panes() {
@@ -44,8 +44,10 @@ module.exports = {
     this.resizes.observe(this.$el);
     this.watchdog = setInterval(() => {
       const expecting = !this.state || this.state.playing;
-      if (expecting && !document.hidden && performance.now() - this.heard > SILENCE) this.greet();
-    }, SILENCE);
+      if (!expecting || document.hidden) this.heard = performance.now();
+      this.stalled = performance.now() - this.heard > SILENCE;
+      if (this.stalled) this.greet();
+    }, SILENCE / 2);
     if (this.owns_page) this.$el.focus();
     this.greet();
   },
@@ -164,6 +166,7 @@ module.exports = {
     },
     jupyter_frame(frame, buffers) {
       this.heard = performance.now();
+      this.stalled = false;
       this.frame = { ...frame, buffers, rows: null };
       this.schedule();
     },
@@ -210,6 +213,7 @@ module.exports = {
       if (refs.diagram && this.diagramStale) {
         const sheet = surface(refs.diagram, em);
         const here = this.diagram && [state.values[this.diagram.x], state.values[this.diagram.y]];
+        refs.diagram.toggleAttribute("data-ready", Boolean(here));
         if (this.diagram && this.diagram.error) drawMessage(sheet, this.diagram.error);
         else if (here) this.diagramBox = drawDiagram(sheet, this.diagram, here);
       }
@@ -225,7 +229,7 @@ module.exports = {
       if (!this.frame || !this.frame.rows) return;
       const caption = `t = ${this.frame.t.toFixed(2)}, seed ${this.state.values.seed}`;
       const canvas = composePicture(this.panes, this.state.species, caption, this.drawPane);
-      canvas.toBlob((blob) => saveFile(`${this.state.values.scenario}.png`, blob));
+      canvas.toBlob((blob) => saveFile(`${this.state.name}.png`, blob));
     },
   },
 };

@@ -28,10 +28,19 @@ function drawPicture({ pen, width, height, em }, bitmap, picture) {
   pen.imageSmoothingEnabled = picture.smooth || box.width < picture.width;
   pen.drawImage(bitmap, box.x, box.y, box.width, box.height);
   const radius = (picture.cores.length > 150 ? 0.2 : 0.36) * em;
-  for (const [x, y, charge] of picture.cores) {
+  // On a torus, a core at one edge also shows at the opposite one.
+  const copies = (at) => (picture.periodic && Math.abs(at - 0.5) > 0.48 ? [at, at - Math.sign(at - 0.5)] : [at]);
+  pen.save();
+  pen.beginPath();
+  pen.rect(box.x, box.y, box.width, box.height);
+  pen.clip();
+  for (const [across, up, charge] of picture.cores) {
     const [fill, edge] = charge > 0 ? ["#fff", "#000"] : ["#000", "#fff"];
-    dot(pen, [box.x + x * box.width, box.y + (1 - y) * box.height], radius, fill, edge);
+    for (const x of copies(across)) {
+      for (const y of copies(up)) dot(pen, [box.x + x * box.width, box.y + (1 - y) * box.height], radius, fill, edge);
+    }
   }
+  pen.restore();
 }
 
 /** A model without space has no picture, so its pane stacks the species' shares over time. */

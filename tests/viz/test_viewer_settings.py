@@ -1,0 +1,134 @@
+from urllib.parse import urlencode
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from scenarios.scenario import bundled_scenarios, load_scenario
+from viz.viewer.address import Presets, read_address, write_address
+from viz.viewer.controls import describe
+from viz.viewer.server import is_own, listen
+from viz.viewer.variants import VARIANTS
+
+
+@pytest.fixture(scope="module")
+def presets():
+    return Presets("spirals", {})
+
+
+def control_keys(state):
+    return [control["key"] for group in state["groups"] for control in group["controls"]]
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_each_preset_shows_its_own_model_and_survives_its_link(presets, name):
+    settings, scenario = presets.settings(name), load_scenario(name)
+    side = "left" if settings.variant("left").kind == scenario.model else "right"
+    shown, own = settings.scenario(side).build(), scenario.build()
+    assert (shown.rule, shown.rates, shown.seed) == (own.rule, own.rates, own.seed)
+    assert {**shown.parameters, **own.parameters} == shown.parameters
+    assert read_address(write_address(settings), presets) == (settings, {})
+
+
+@given(
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "left": st.sampled_from(list(VARIANTS)),
+            "right": st.sampled_from(list(VARIANTS)),
+            "d_p": st.floats(0, 1000),
+            "d_ssp": st.floats(0, 1000),
+            "size": st.tuples(st.integers(3, 1024), st.integers(3, 1024)),
+            "seed": st.integers(0, 2**63 - 1),
+            "cores": st.booleans(),
+        },
+    )
+)
+def test_a_link_holds_any_settings_exactly(presets, changes):
+    settings = presets.opening
+    for key, value in changes.items():
+        settings = settings.changed(key, value)
+    assert read_address(write_address(settings), presets) == (settings, {})
+
+
+@given(st.data())
+def test_no_link_raises_or_passes_the_limits(presets, data):
+    keys = st.sampled_from([*presets.opening.values, "scenario"]) | st.text(max_size=8)
+    values = st.text(max_size=12) | st.floats().map(str) | st.integers().map(str)
+    settings, _ = read_address(urlencode(data.draw(st.dictionaries(keys, values))), presets)
+    assert np.prod(settings["size"]) <= 1024**2
+    assert all(0 <= settings.in_force(key) <= 1000 for key in settings.live_keywords("left"))
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "message"),
+    [
+        ("d_p", "-1", "at least 0"),
+        ("d_p", "nan", "must be a"),
+        ("d_p", "", "must be a number"),
+        ("d_p", "1e9", "at most 1000"),
+        ("d_p", "1,000", "d_p: the comma"),
+        ("size", "2048", "at most 1024x1024"),
+        ("size", "4x4x4", "like 128 or 64x128"),
+        ("capacity", "2", "from 3 to 1,000,000"),
+        ("seed", "1.5", "whole number"),
+        ("seed", "9" * 5000, "at most 200 characters"),
+        ("speed", "0", "at least 0.01"),
+        ("left", "os.system", "must be one of"),
+    ],
+)
+def test_a_bad_value_is_left_out_and_the_rest_of_the_link_holds(presets, key, text, message):
+    settings, errors = read_address(urlencode({key: text, "d_e": 2}), presets)
+    assert message in errors[key]
+    assert settings == presets.opening.changed("d_e", 2)
+
+
+@pytest.mark.parametrize("key", ["scenario", "rule", "initial"])
+def test_a_link_cannot_name_a_file(presets, tmp_path, key):
+    paths = {"scenario": "s.toml", "rule": "r.toml", "initial": "i.npy"}
+    (tmp_path / "s.toml").write_text('model = "field"\nuntil = 1')
+    (tmp_path / "r.toml").write_text('species = ["A", "B"]\nreactions = ["A -> B @ 1"]')
+    np.save(tmp_path / "i.npy", np.zeros((128, 128), int))
+    settings, errors = read_address(urlencode({key: tmp_path / paths[key]}), presets)
+    assert settings == presets.opening
+    assert key in errors["page"]
+
+
+def test_a_reaction_follows_its_group_until_it_is_set_and_again_when_it_is_cleared(presets):
+    settings = presets.opening.changed("d_ssp", 2).changed("d_p", 5)
+    assert (settings.in_force("d_ppr"), settings.in_force("d_ssp")) == (5, 2)
+    assert settings.changed("d_ssp", "").in_force("d_ssp") == 5
+
+
+def test_controls_follow_the_rule_even_if_a_rate_is_named_like_one_of_the_page():
+    rule = {"species": ["A", "B"], "reactions": ["A B -> B B @ speed"], "rates": {"speed": 0.002}}
+    presets = Presets({"model": "well-mixed", "until": 10, "rule": rule}, {})
+    settings, errors = read_address("rate.speed=3&speed=7", presets)
+    state = describe(settings, presets)
+    assert (settings.rates, settings["speed"], errors) == ({"speed": 3}, 7, {})
+    assert control_keys(state) == ["rate.speed", "n", "initial", "seed"]
+    assert state["groups"][0]["controls"][0]["max"] == 0.004
+    assert [species["name"] for species in state["species"]] == ["A", "B"]
+    assert not state["cyclic"] and not state["spirals"]
+
+
+def test_a_scenario_too_large_for_the_viewer_is_refused_before_it_is_built():
+    with pytest.raises(ValueError, match="at most 1024x1024 cells in the viewer"):
+        Presets("spirals", {"size": 4096})
+
+
+def test_a_port_in_use_is_refused_by_name():
+    with listen(0) as taken:
+        host, port = taken.getsockname()
+        assert host == "127.0.0.1"
+        with pytest.raises(ValueError, match=f"port {port} is in use"):
+            listen(port)
+
+
+def test_only_the_servers_own_pages_may_connect():
+    assert is_own("127.0.0.1:8765", "http://127.0.0.1:8765")
+    assert is_own("localhost:9000", None)
+    assert not is_own("127.0.0.1:8765", "http://elsewhere.invalid")
+    assert not is_own("127.0.0.1:8765", "http://127.0.0.1:8766")
+    assert not is_own("elsewhere.invalid:8765", "http://elsewhere.invalid:8765")
