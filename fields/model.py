@@ -62,9 +62,9 @@ class FieldModel(SpatialModel):
         dt: float | None = None,
         dtype: Any = "float64",
         method: str = "ssprk2",
-        **keywords: Any,
+        **kwargs: Any,  # Mesa 3.3's SolaraViz insists on this name
     ) -> None:
-        super().__init__(**keywords)
+        super().__init__(**kwargs)
         self.capacity = None if capacity is None else _capacity(capacity)
         self.noise = checks.choice("noise", noise, ["full", "reactions"])
         self.chase_operator = checks.choice(

@@ -1,0 +1,115 @@
+"""The field against itself and against the machine: sizes, noise, memory, a panel of Fig. 8."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+import rps3
+from abm.threads import set_threads
+from benchmarks.field_peers import PANEL, PEERS, SPIRAL, run
+from benchmarks.harness import Row, fastest, ratio_row, run_script
+from fields.spde import lanes
+from fields.spde.scheme import METHODS
+
+STAGE_MULTIPLICATIONS = 18  # a cell, fused or not, in the three-agent rule's Euler stage
+CHAINS = 12  # enough independent sums to fill the multipliers
+
+
+def cell_seconds(size: int, duration: float, **keywords: Any) -> np.ndarray:
+    """Seconds for one cell and one unit of time: on all threads, and on one."""
+    model = rps3.FieldModel(size=size, rng=1, **keywords)
+    model.advance(duration)
+    model.t += 10  # past the short steps of the opening
+    seconds = []
+    for threads in (None, 1):
+        set_threads(threads)
+        seconds.append(fastest(partial(model.advance, duration)) / duration / size**2)
+    set_threads(None)
+    return np.array(seconds)
+
+
+def sizes() -> Iterator[Row]:
+    usual, large, largest = (
+        cell_seconds(n, t, **PANEL) for n, t in [(512, 4), (2048, 1), (5120, 0.2)]
+    )
+    ratio = usual / large
+    work = "field at 2048², per cell, against ours at 512²"
+    yield ratio_row(work, ratio[0], 0.8, f"{ratio[1]:.2f}× on one thread")
+    ratio = usual / largest
+    yield Row("the same at 5120²", f"{ratio[0]:.2f}×", detail=f"{ratio[1]:.2f}× on one thread")
+
+    stages = len(METHODS["ssprk2"].stages) / rps3.FieldModel(size=8, **PANEL).dt
+    stage, peak = large[1] / stages, peak_multiplications()
+    yield Row(
+        "field kernel at 2048², against the core's peak of multiplications",
+        f"{STAGE_MULTIPLICATIONS / stage / peak:.0%}",
+        detail=f"{stage * 1e9:.2f} ns a cell and stage, with all overheads; "
+        f"the peak measures {peak / 1e9:.1f} G a second; one thread",
+    )
+
+
+def _multiply(row: lanes.Row) -> None:
+    factor = row.number(0)
+    with row.loop():
+        sums = [row.load(lanes.HERE, dx=chain) for chain in range(CHAINS)]
+        for _ in range(32):
+            sums = [value * factor + factor for value in sums]
+        for chain, value in enumerate(sums):
+            row.store(lanes.OUT, chain % 2, value + row.load(lanes.OUT, chain % 2))
+
+
+def peak_multiplications() -> float:
+    """Fused multiply-adds a second, in float64, on one core."""
+    body = lanes.traced(_multiply, "float64", {})
+    call = njit(lambda arguments: body(arguments))
+    memory, vectors = np.full((2, 8 * 4096 + lanes.PITCH), 0.5), 4096
+    arguments = np.full(lanes.ARGUMENTS, memory[0].ctypes.data)
+    arguments[[lanes.OUT, lanes.VECTORS]] = memory[1].ctypes.data, vectors
+    seconds = fastest(partial(call, arguments.ctypes.data), 200)
+    return vectors * 8 * CHAINS * 32 / seconds
+
+
+def noises() -> Iterator[Row]:
+    """Each at its automatic step, which with noise must also get the variance right."""
+    for rates in (SPIRAL, {"exchange": 16, "d_p": 7.43}):
+        quiet = cell_seconds(512, 2, **rates)
+        for noise, divisor in [("reactions", 3), ("full", 6)]:
+            cost = cell_seconds(512, 2, capacity=64, noise=noise, **rates) / quiet
+            yield Row(
+                f'field with noise="{noise}", 512², γ₂ = {rates["exchange"]}, against ours without',
+                f"1/{cost[0]:.1f}",
+                f"≥ 1/{divisor}",
+                bool(cost[0] <= divisor),
+                f"1/{cost[1]:.1f} on one thread",
+            )
+
+
+def memory() -> Row:
+    found = run_script(PEERS / "field_memory.py")
+    return Row(
+        "a 2048² field with noise",
+        f"{found['megabytes']:.0f} MB",
+        "< 400 MB",
+        found["megabytes"] < 400,
+        f"peak beyond the imports' {found['imports']:.0f} MB, with one copy from field()",
+    )
+
+
+def panel() -> Row:
+    keywords = {"size": 2048, "initial": "quadrants", **PANEL}
+    _, seconds = run(400, **keywords)
+    _, single = run(40, method="ssprk4", dtype="float32", **keywords)
+    return Row(
+        "one panel of Fig. 8: 2048², γ₂ = 16, d_p = 10.7, t = 400",
+        f"{seconds:.0f} s",
+        "about 120 s",
+        seconds <= 132,
+        f"with the defaults; ssprk4 in float32 takes {single:.1f} s for a tenth of it",
+    )
+
+
+def measure() -> list[Row]:
+    return [*sizes(), *noises(), memory(), panel()]
