@@ -37,7 +37,7 @@ def _convergence() -> Row:
         "patches approach the field, with exchange and chase",
         f"rms ∝ M^{exponent:.3f}",
         "−0.5 ± 0.05",
-        abs(exponent + 0.5) <= 0.05,
+        bool(abs(exponent + 0.5) <= 0.05),
         f"16², t = 3; rms·√M = {scaled} at M = 256, 1024, 4096, 16384",
     )
 

@@ -121,10 +121,10 @@ def _checked_centre(centre: Any, shape: tuple[int, ...]) -> tuple[float, float]:
 
 def _offsets(pattern: SmoothPattern, cores: pd.DataFrame, y: float, x: float) -> np.ndarray:
     """The shortest way from (y, x) to each core, as dx + i·dy."""
-    apart = cores[["y", "x"]].to_numpy() - (y, x)
+    dy, dx = cores["y"].to_numpy() - y, cores["x"].to_numpy() - x
     if pattern.periodic:
-        apart -= np.rint(apart / pattern.z.shape) * pattern.z.shape
-    return apart @ (1j, 1)
+        dy, dx = (d - n * np.rint(d / n) for d, n in zip((dy, dx), pattern.z.shape, strict=True))
+    return dx + 1j * dy
 
 
 def _timed(spiral: Spiral, model: SpatialModel, pattern: SmoothPattern) -> Spiral:
