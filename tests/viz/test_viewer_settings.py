@@ -9,6 +9,7 @@ from scenarios.scenario import bundled_scenarios, load_scenario
 from viz.viewer.address import Presets, read_address, write_address
 from viz.viewer.controls import describe
 from viz.viewer.server import is_own, listen
+from viz.viewer.settings import SIDES
 from viz.viewer.variants import VARIANTS
 
 
@@ -111,6 +112,11 @@ def test_controls_follow_the_rule_even_if_a_rate_is_named_like_one_of_the_page()
     assert state["groups"][0]["controls"][0]["max"] == 0.004
     assert [species["name"] for species in state["species"]] == ["A", "B"]
     assert not state["cyclic"] and not state["spirals"]
+
+
+def test_a_leaping_scenario_keeps_its_step_to_the_leaping_pane():
+    settings = Presets("spirals", {"method": "leap", "dt": 0.01}).opening.changed("right", "patch")
+    assert [settings.scenario(side).parameters.get("dt") for side in SIDES] == [0.01, None]
 
 
 def test_a_scenario_too_large_for_the_viewer_is_refused_before_it_is_built():

@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.limit import comparable_fields
 from viz.viewer import insights
 from viz.viewer.controls import has_spirals
 from viz.viewer.pair import Moment
 from viz.viewer.settings import Settings
 
 SETTLE_SECONDS = 0.1  # a dragged slider asks again well within this
-MEASURING_SHARE = 0.08  # of the time, at most, goes to wavelengths during play
+MEASURING_SHARE = 0.08  # of one core, at most, goes to wavelengths during play
 
 _log = logging.getLogger(__name__)
 
@@ -58,8 +57,7 @@ class Analyst:
         if has_spirals(settings) and now is not self._measured() and (at_once or due):
             self._measured = weakref.ref(now)
             grid = settings["boundary"], settings.rule
-            fields = {side: comparable_fields(model)[0] for side, model in now.spatial.items()}
-            self._submit("wavelengths", partial(insights.wavelengths, fields, *grid))
+            self._submit("wavelengths", partial(insights.wavelengths, now.fields, *grid))
 
     def forget_wavelengths(self) -> None:
         self.answers.pop("wavelengths", None)
@@ -92,7 +90,7 @@ class Analyst:
     def _work(self) -> None:
         while job := self._next_job():
             kind, tag, compute = job
-            started = time.perf_counter()
+            started = time.thread_time()
             try:
                 result = compute()
             except Exception as error:
@@ -100,7 +98,8 @@ class Analyst:
                     _log.exception("The viewer could not compute its %s", kind)
                 result = error
             if kind == "wavelengths":
-                self._next_measurement = started + (time.perf_counter() - started) / MEASURING_SHARE
+                rest = (time.thread_time() - started) / MEASURING_SHARE
+                self._next_measurement = time.perf_counter() + rest
             self._deliver(kind, tag, result)
 
     def _next_job(self) -> tuple[str, int, Callable[[], Any]] | None:

@@ -9,7 +9,6 @@ import numpy as np
 
 from abm.model import Model
 from abm.spatial import SpatialModel
-from fields.model import FieldModel
 from scenarios.limit import comparable_fields, is_unstirred, rms_difference
 from scenarios.scenario import MAX_SEED
 from viz.viewer.mean_field import MeanField
@@ -132,7 +131,7 @@ class Pair:
 def _seconds(model: Any, duration: Fraction) -> float:
     if isinstance(model, MeanField):
         return model.estimated_seconds(float(duration))
-    least = model.dt if isinstance(model, FieldModel) else 0  # a shorter step is no cheaper
+    least = getattr(model, "dt", None) or 0  # a shorter step is no cheaper
     return model._work(max(float(duration), least))[2]
 
 

@@ -4,6 +4,7 @@ import errno
 import gc
 import os
 import socket
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -52,6 +53,7 @@ def serve(presets: Presets, listener: socket.socket, on_ready: Callable[[str], o
 
     app.presets = presets
     gc.freeze()  # the collection after each rebuild need not walk the imports
+    sys.setswitchinterval(0.001)  # or each kernel's return waits 5 ms for the theory's thread
     config = uvicorn.Config(
         own_pages_only(solara_app),
         log_level="warning",

@@ -98,6 +98,8 @@ class Settings:
             table |= {key: given.get(key) for key in _PASSED_ON}
         if variant.kind == self.base.model == "field":
             table["method"] = given.get("method")
+        if variant.kind == "patch" and not variant.keywords:
+            table["dt"] = None  # the step of leaps
         return load_scenario(table | overrides)
 
     def changed(self, key: str, value: Any) -> Self:

@@ -1,6 +1,7 @@
 // The page. It holds no model and checks no value: it sends requests, and draws what comes back.
 
 const SLIDER_PERIOD = 40; // ms between two values sent while a slider is dragged
+const CHART_PERIOD = 55; // ms between two drawings of the curves during play
 const SILENCE = 1500; // ms without a frame during play: the server is busy, or a message was lost
 
 function threeFigures(value) {
@@ -32,7 +33,8 @@ module.exports = {
 
   created() {
     // Frames stay out of Vue's reactive data, or each one would render the controls again.
-    Object.assign(this, { frame: null, diagram: null, bitmaps: {}, sliding: {}, stroke: null, drawn: 0, heard: 0 });
+    Object.assign(this, { frame: null, diagram: null, bitmaps: {}, sliding: {}, stroke: null });
+    Object.assign(this, { drawn: 0, heard: 0, charted: 0 });
     this.requests = Date.now();
   },
 
@@ -173,7 +175,7 @@ module.exports = {
 
     // Drawing
     redraw() {
-      this.diagramStale = true;
+      this.chartsStale = true;
       this.$nextTick(this.schedule);
     },
     schedule() {
@@ -208,16 +210,19 @@ module.exports = {
       const { $refs: refs, state } = this;
       const em = parseFloat(getComputedStyle(this.$el).fontSize);
       for (const { key } of this.panes) this.drawPane(surface(refs[key][0], em), key);
-      drawDensities(surface(refs.densities, em), frame.rows, frame.span, state.species);
-      if (refs.ternary) drawTernary(surface(refs.ternary, em), frame.rows, this.theory, state.species);
-      if (refs.diagram && this.diagramStale) {
+      if (!state.playing || this.chartsStale || performance.now() - this.charted > CHART_PERIOD) {
+        this.charted = performance.now();
+        drawDensities(surface(refs.densities, em), frame.rows, frame.span, state.species);
+        if (refs.ternary) drawTernary(surface(refs.ternary, em), frame.rows, this.theory, state.species);
+      }
+      if (refs.diagram && this.chartsStale) {
         const sheet = surface(refs.diagram, em);
         const here = this.diagram && [state.values[this.diagram.x], state.values[this.diagram.y]];
         refs.diagram.toggleAttribute("data-ready", Boolean(here));
         if (this.diagram && this.diagram.error) drawMessage(sheet, this.diagram.error);
         else if (here) this.diagramBox = drawDiagram(sheet, this.diagram, here);
       }
-      this.diagramStale = false;
+      this.chartsStale = false;
       for (const { key } of this.panes) refs[`note-${key}`][0].textContent = frame.notes[key] || "";
       refs.t.textContent = frame.t.toFixed(frame.t < 1000 ? 2 : 0);
       refs.pace.textContent = state.playing && frame.pace ? `at ${Number(frame.pace.toPrecision(2))}/s` : "";
