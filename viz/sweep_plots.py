@@ -45,7 +45,7 @@ def plot_sweep(
     if len(by) == 1:
         _curves(ax, summary, by[0], shown, _colours(load_rule("three-agent"), shown, "paper"))
     else:
-        _map(ax, summary, by, shown[0], is_density=shown[0] in species_columns(results))
+        _map(ax, summary, by, shown[0], species_columns(results))
     return ax
 
 
@@ -71,7 +71,7 @@ def save_sweep_picture(
         if len(by) == 1:
             _curves(ax, summary, by[0], shown, _colours(rule, species, palette))
         else:
-            _map(ax, summary, by, shown[0], is_density=shown[0] in species)
+            _map(ax, summary, by, shown[0], species)
     replicates = results["replicate"].nunique()
     intervals = ", with 95 % confidence intervals" if len(by) == 1 else ""
     figure.suptitle(f"Means of {replicates} runs{intervals}" if replicates > 1 else "Single runs")
@@ -104,13 +104,16 @@ def _curves(
             ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
         (lines[name],) = ax.plot(x, mean, "o-" if is_scale else "o", color=colour, markersize=3.5)
     if len(shown) > 1:
-        add_legend(ax, lines, frameon=False, ncols=min(len(shown), 4))
+        above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+        add_legend(ax, lines, frameon=False, ncols=min(len(shown), 4), borderaxespad=0, **above)
+    ax.update_datalim(np.column_stack([positions, positions]), updatey=False)
+    ax.autoscale_view()
     label = "final density" if len(shown) > 1 else _TITLES.get(shown[0], shown[0])
     ax.set_ylabel(label, parse_math=False)
 
 
 def _map(
-    ax: Axes, summary: pd.DataFrame, by: Sequence[str], quantity: str, *, is_density: bool
+    ax: Axes, summary: pd.DataFrame, by: Sequence[str], quantity: str, species: Sequence[str]
 ) -> None:
     rows = summary[summary["quantity"] == quantity]
     x, y = (
@@ -119,6 +122,9 @@ def _map(
     (xs, column), (ys, row) = (np.unique(values, return_inverse=True) for values in (x, y))
     mean = rows["mean"].to_numpy(float)
     limits: dict[str, Any] = {"vmin": 0, "vmax": 1} if quantity == SINGLE_SURVIVOR else {}
+    if is_density := quantity in species:  # one scale, so that the species can be compared
+        densities = summary.loc[summary["quantity"].isin(species), "mean"]
+        limits = {"vmin": densities.min(), "vmax": densities.max()}
     image: Any
     if 3 * len(rows) > len(xs) * len(ys) and len(rows) > max(len(xs), len(ys)):
         grid = np.full((len(ys), len(xs)), np.nan)

@@ -2,21 +2,25 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sized
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from abm import checks
-from abm.rule import Rule
 from abm.text import match_name
 from scenarios.scenario import Scenario, load_scenario
 from scenarios.sweep.names import require_name, variable_names
 from scenarios.sweep.table import read_table
-from scenarios.sweep.values import is_number, parse_values, plain, require_run_limit
+from scenarios.sweep.values import (
+    is_number,
+    parse_values,
+    plain,
+    require_one_kind,
+    require_run_limit,
+)
 
 Values = dict[str, Any]
 
@@ -33,7 +37,7 @@ def list_points(scenario: Scenario, vary: Any, table: Any, replicates: int) -> l
         raise ValueError(f"{both[0]} is both varied and a column of the table; keep one")
     require_run_limit(len(rows) * math.prod(map(len, axes.values())) * replicates)
     for name, values in (axes | {name: [row[name] for row in rows] for name in rows[0]}).items():
-        _require_one_kind(name, values)
+        require_one_kind(name, values)
     return [
         row | dict(zip(axes, combination, strict=True))
         for row in rows
@@ -46,6 +50,8 @@ def _values(name: str, values: Any) -> list[Any]:
         return parse_values(name, values)
     if isinstance(values, Mapping) or not isinstance(values, Iterable):
         raise TypeError(f"vary: {name} needs a list of values, not {checks.brief(values)}")
+    if isinstance(values, Sized):
+        require_run_limit(len(values))
     if isinstance(values, set | frozenset):
         values = sorted(values, key=lambda value: (value if is_number(value) else 0, str(value)))
     listed = []
@@ -96,17 +102,3 @@ def _file_row(row: Values, folder: Path) -> Values:
         if isinstance(value := row.get(name), str) and (folder / value).is_file():
             row[name] = str(folder / value)
     return {name: plain(value) for name, value in row.items()}
-
-
-def _require_one_kind(name: str, values: list[Any]) -> None:
-    has_numbers = any(map(is_number, values))
-    for value in values:
-        if isinstance(value, np.ndarray):
-            raise TypeError(f"{name}: to vary arrays, save each as a .npy file and list the files")
-        if isinstance(value, Rule) and name == "rule":
-            continue
-        for item in value if isinstance(value, list) else [value]:
-            if is_number(item):
-                checks.number(name, item)
-            elif item is not None and (has_numbers or not isinstance(item, str)):
-                raise TypeError(f"{name} must be a number, not {checks.brief(item)}")

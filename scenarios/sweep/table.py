@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -10,9 +11,9 @@ from typing import Any
 
 from abm.text import match_name, parse_value, read_text
 from scenarios.sweep.names import require_name
-from scenarios.sweep.values import NUMBER, require_run_limit
+from scenarios.sweep.values import NUMBER, require_one_kind, require_run_limit
 
-SEPARATORS = ",;\t|"
+SEPARATORS = ";\t|,"  # The comma is last: in a single column it is a decimal mark.
 MAX_LINES_ABOVE_HEADER = 50
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:([,.])\d+)?")
@@ -35,8 +36,12 @@ def read_table(path: Path, known: Collection[str]) -> list[dict[str, Any]]:
         if not rows:
             raise ValueError(f"line {header_line}: no parameter sets follow the header")
         require_run_limit(len(rows))
-        numbers = _NumberStyle.of(rows, separator)
-        return [_point(row, columns, numbers) for row in rows]
+        numbers = _NumberStyle.of(rows, trust_points=separator == "," or len(header) == 1)
+        points = [_point(row, columns, numbers) for row in rows]
+        for name in columns.values():
+            values = [point[name] for point in points]
+            require_one_kind(name, values, [f"line {line}: " for line, _ in rows])
+        return points
     except ValueError as error:
         raise ValueError(f"{path}, {error}") from None
 
@@ -58,17 +63,13 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
-    """The separator and the line that give the most parameter names, above the first numbers."""
+    """The separator and the line that give the most parameter names."""
     candidates = []
-    for separator in sorted(SEPARATORS, key=lambda mark: (mark not in text, mark != ";")):
-        for _, (line, cells) in zip(
-            range(MAX_LINES_ABOVE_HEADER), _rows(text, separator), strict=False
-        ):
+    for separator in SEPARATORS:
+        for line, cells in itertools.islice(_rows(text, separator), MAX_LINES_ABOVE_HEADER):
             names = sum(match_name(cell, known) in known for cell in cells)
-            words = sum(not NUMBER.fullmatch(cell) for cell in cells)
-            if not words:
-                break
-            candidates.append(((names, words == len(cells), len(cells)), separator, line))
+            if not any(map(NUMBER.match, cells)) or names:
+                candidates.append(((names, len(cells)), separator, line))
     if not candidates:
         raise ValueError("line 1: there is no header; name the parameters, as in d_p,exchange")
     _, separator, line = max(candidates, key=lambda candidate: candidate[0])
@@ -100,9 +101,10 @@ class _NumberStyle:
     """The decimal marks that a file is seen to use, which settle what 1,500 means in it."""
 
     marks: frozenset[str]
+    trust_points: bool  # if it uses none
 
     @classmethod
-    def of(cls, rows: list[Row], separator: str) -> "_NumberStyle":
+    def of(cls, rows: list[Row], *, trust_points: bool) -> "_NumberStyle":
         marks = {
             mark
             for _, cells in rows
@@ -112,12 +114,12 @@ class _NumberStyle:
             and NUMBER.fullmatch(cell.replace(",", "."))
             and not _EITHER_WAY.fullmatch(cell)
         }
-        return cls(frozenset(marks or ("." if separator == "," else "")))
+        return cls(frozenset(marks), trust_points)
 
     def read(self, cell: str) -> Any:
         if _EITHER_WAY.fullmatch(cell):
             mark, whole = cell[-4], cell[:-4] + cell[-3:]
-            if self.marks == {mark}:
+            if self.marks == {mark} or (mark == "." and self.trust_points and not self.marks):
                 return parse_value(cell.replace(",", "."))
             if len(self.marks) == 1:
                 return parse_value(whole)

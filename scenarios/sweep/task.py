@@ -1,20 +1,22 @@
 """What a worker does: a batch of runs, which holds all that they need."""
 
+import itertools
 import time
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from abm.model import Model
 from abm.threads import set_threads
 from scenarios.running.schedule import Schedule
 from scenarios.scenario import Scenario
 from scenarios.sweep.measures import take_measures
-
-if TYPE_CHECKING:
-    from abm.model import Model
+from scenarios.sweep.populations import Population
 
 # Long enough to hide the cost of a message, and the most finished work that a worker holds back.
 BATCH_SECONDS = 0.2
+LONG_SECONDS = 1.0
 MAX_BATCH_BYTES = 8 * 2**20
 
 
@@ -39,15 +41,11 @@ class Outcome(NamedTuple):
 
 
 def run_batch(batch: Batch) -> tuple[list[Outcome], float]:
-    """The outcomes of as many runs as start within `BATCH_SECONDS`, and the seconds taken."""
+    """The outcomes of the first of the runs, as many as fit, and the seconds they took."""
     set_threads(1)
     outcomes, held = [], 0
     began = time.perf_counter()
-    for run in batch.runs:
-        try:
-            outcome = _perform(run, batch)
-        except Exception as error:
-            outcome = Outcome(run, error=" ".join(f"{type(error).__name__}: {error}".split()))
+    for outcome in _outcomes(batch):
         outcomes.append(outcome)
         held += len(outcome.series or b"")
         if time.perf_counter() - began > BATCH_SECONDS or held > MAX_BATCH_BYTES:
@@ -55,26 +53,57 @@ def run_batch(batch: Batch) -> tuple[list[Outcome], float]:
     return outcomes, time.perf_counter() - began
 
 
-def _perform(run: Run, batch: Batch) -> Outcome:
-    scenario = batch.scenarios[run.point]
-    model = scenario.build(rng=run.seed)
-    try:
-        series = _advance(model, scenario.until, batch.series)
-        values = {
-            "t": model.t,
-            **dict(zip(model.species, model.densities().tolist(), strict=True)),
-            "first_loss_time": model.first_loss_time,
-            "extinction_time": model.extinction_time,
-            "survivor": model.survivor,
-        }
-        if batch.measures:
-            values |= take_measures(model, batch.measures)
-        return Outcome(run, values, series)
-    finally:
-        release(model)
+def _outcomes(batch: Batch) -> Iterator[Outcome]:
+    for point, runs in itertools.groupby(batch.runs, key=lambda run: run.point):
+        scenario = batch.scenarios[point]
+        model = None
+        for place, run in enumerate(runs):
+            try:
+                if not isinstance(model, Population):
+                    model = _build(scenario, run.seed, batch.series)
+                if place == 0 and run is not batch.runs[0] and _is_long(model, scenario.until):
+                    return  # Finished runs are not to wait for this one.
+                outcome = _perform(run, model, batch)
+            except Exception as error:
+                outcome = Outcome(run, error=" ".join(f"{type(error).__name__}: {error}".split()))
+            finally:
+                if model is not None and not isinstance(model, Population):
+                    release(model)
+                    model = None
+            yield outcome
 
 
-def _advance(model: "Model", until: float, keep_series: bool) -> bytes | None:
+def _build(scenario: Scenario, seed: int, keep_series: bool) -> Model:
+    if Population.suits(scenario) and not keep_series:
+        population = Population(rng=seed, **scenario.parameters)
+        if not _is_long(population, scenario.until):
+            return population
+    return scenario.build(rng=seed)
+
+
+def _is_long(model: Model, until: float) -> bool:
+    return model._work(until)[2] > LONG_SECONDS
+
+
+def _perform(run: Run, model: Model, batch: Batch) -> Outcome:
+    until, series = batch.scenarios[run.point].until, None
+    if isinstance(model, Population):
+        model.rerun(run.seed, until)
+    else:
+        series = _advance(model, until, batch.series)
+    values = {
+        "t": model.t,
+        **dict(zip(model.species, model.densities().tolist(), strict=True)),
+        "first_loss_time": model.first_loss_time,
+        "extinction_time": model.extinction_time,
+        "survivor": model.survivor,
+    }
+    if batch.measures:
+        values |= take_measures(model, batch.measures)
+    return Outcome(run, values, series)
+
+
+def _advance(model: Model, until: float, keep_series: bool) -> bytes | None:
     if not keep_series and model.kind != "field":
         model.advance(until)
         return None
@@ -90,6 +119,6 @@ def _advance(model: "Model", until: float, keep_series: bool) -> bytes | None:
     return rows.tobytes() if keep_series else None
 
 
-def release(model: "Model") -> None:
+def release(model: Model) -> None:
     """Free a model's arrays now: it is part of a cycle, and the collector is in no hurry."""
     model.__dict__.clear()

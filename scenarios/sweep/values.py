@@ -1,14 +1,17 @@
 """The values that a parameter takes in a sweep: how they are typed, compared and shown."""
 
+import itertools
 import json
 import math
 import os
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from abm import checks
 from abm.text import parse_value
 
 MAX_RUNS = 1_000_000
@@ -42,6 +45,21 @@ def plain(value: Any) -> Any:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def require_one_kind(name: str, values: Sequence[Any], places: Sequence[str] = ()) -> None:
+    """Refuse what no parameter takes, and text among numbers. `places` begin the messages."""
+    has_numbers = any(map(is_number, values))
+    for value, place in itertools.zip_longest(values, places, fillvalue=""):
+        if isinstance(value, np.ndarray):
+            raise TypeError(f"{name}: to vary arrays, save each as a .npy file and list the files")
+        if name == "rule":
+            continue
+        for item in value if isinstance(value, list) else [value]:
+            if is_number(item):
+                checks.number(place + name, item)
+            elif item is not None and (has_numbers or not isinstance(item, str)):
+                raise ValueError(f"{place}{name} must be a number, not {checks.brief(item)}")
 
 
 def as_text(value: Any) -> str:

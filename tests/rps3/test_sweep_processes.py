@@ -1,0 +1,201 @@
+"""Sweeps on real processes, really killed. Each must end as one undisturbed process does."""
+
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from pandas.testing import assert_frame_equal
+
+import rps3
+from scenarios.sweep import cluster
+from scenarios.sweep.engine import carry_out
+from scenarios.sweep.study import Study
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+SCENARIO = {"model": "well-mixed", "until": 20, "seed": 1, "n": 30}
+# The second point would take hours, so a test never races against the end of its sweep.
+ENDLESS = ["extinction", "--set=until=2000", "--vary=n=30,1e9", "--replicates=5"]
+RULE = 'species = ["A", "B"]\nreactions = ["A B -> A A @ k", "A B -> B B @ 1"]\n[rates]\nk = 1'
+
+
+@pytest.fixture
+def start(tmp_path):
+    children = []
+
+    def start(*arguments, cwd=tmp_path):
+        command = [sys.executable, *map(str, arguments)]
+        with (tmp_path / f"stderr-{len(children)}").open("w") as log:
+            children.append(subprocess.Popen(command, cwd=cwd, stderr=log))
+        return children[-1]
+
+    yield start
+    for child in children:
+        child.kill()
+        child.wait()
+
+
+def start_sweep(start, *arguments, first="pass"):
+    # A shell ignores Ctrl-C in its background jobs, and children would inherit that.
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"{first}\nfrom rps3.cli import main; main()"
+    )
+    return start("-c", code, "sweep", *arguments, "--out=out")
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+def stored(folder):
+    return len(rps3.load(folder)) if (folder / "runs.sqlite").exists() else 0
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.mark.parametrize(
+    ("number", "workers"), [(signal.SIGKILL, 2), (signal.SIGINT, 2), (signal.SIGTERM, 1)]
+)
+def test_a_stopped_sweep_keeps_its_runs_and_leaves_no_worker(start, tmp_path, number, workers):
+    out = tmp_path / "out"
+    again = {"vary": {"n": [30]}, "until": 2000, "replicates": 8, "workers": 1}
+    child = start_sweep(start, *ENDLESS, f"--workers={workers}")
+    wait_until(lambda: stored(out) == 5)
+    with pytest.raises(ValueError, match="is writing to"):
+        rps3.sweep("extinction", **again, out=out)
+    family = psutil.Process(child.pid).children()
+    assert len(family) == (0 if workers == 1 else 2)
+
+    child.send_signal(number)
+    status = child.wait(120)
+    wait_until(lambda: all(map(is_gone, family)))
+    if number != signal.SIGKILL:
+        assert status == 128 + number
+        assert (tmp_path / "stderr-0").read_text().startswith("Stopped; ")
+        assert len(pd.read_parquet(out / "results.parquet")) == 5
+    assert stored(out) == 5
+    assert_frame_equal(
+        rps3.sweep("extinction", **again, out=out), rps3.sweep("extinction", **again)
+    )
+
+
+def test_a_full_disk_keeps_what_was_stored(start, tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
+    expected = rps3.sweep("extinction", replicates=5000, workers=1)
+    child = start_sweep(start, "extinction", "--replicates=5000", "--workers=1", first=limit)
+    assert child.wait(120) == 2
+    assert (tmp_path / "stderr-0").read_text().count("\n") == 1
+    assert 0 < stored(tmp_path / "out") < 5000
+    resumed = rps3.sweep("extinction", replicates=5000, workers=1, out=tmp_path / "out")
+    assert_frame_equal(resumed, expected)
+
+
+def test_a_script_needs_no_main_guard_and_workers_change_no_byte(start, tmp_path):
+    call = f"rps3.sweep({SCENARIO}, {{'d_p': [1, 2]}}, replicates=20, series=True"
+    (tmp_path / "script.py").write_text(f"import rps3\n{call}, workers=2, out='two')")
+    assert start("script.py").wait(180) == 0
+    vary, one = {"d_p": [1, 2]}, tmp_path / "one"
+    rps3.sweep(SCENARIO, vary, replicates=20, series=True, workers=1, out=one)
+    for name in ("results.parquet", "series.parquet"):
+        assert (tmp_path / "two" / name).read_bytes() == (one / name).read_bytes()
+
+
+@pytest.mark.slow
+def test_workers_serve_a_notebook(tmp_path):
+    from jupyter_client.manager import KernelManager
+
+    manager = KernelManager(transport="ipc", ip=str(tmp_path / "kernel"))
+    manager.start_kernel(cwd=str(tmp_path))
+    notebook = manager.client()
+    try:
+        notebook.start_channels()
+        notebook.wait_for_ready(120)
+        cell = f"import rps3\nrps3.sweep({SCENARIO}, replicates=9, workers=2, out='out')"
+        assert notebook.execute_interactive(cell, timeout=180)["content"]["status"] == "ok"
+    finally:
+        notebook.stop_channels()
+        manager.shutdown_kernel(now=True)
+    assert_frame_equal(rps3.load(tmp_path / "out"), rps3.sweep(SCENARIO, replicates=9, workers=1))
+
+
+def test_killed_workers_lose_no_run():
+    study = Study(rps3.load_scenario(SCENARIO), replicates=2000)
+    others, killed = set(psutil.Process().children()), []
+
+    def kill_one(done, total):
+        if done and not killed:
+            killed.extend(set(psutil.Process().children()) - others)
+            for worker in killed:
+                worker.kill()
+
+    results = carry_out(study, version="1", workers=2, progress=kill_one).results
+    assert len(killed) == 2
+    assert_frame_equal(results, carry_out(study, version="1", workers=1).results)
+
+
+def test_a_cluster_needs_no_shared_disk_and_survives_a_killed_worker(start, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    contact = tmp_path / "scheduler.json"
+    scheduler = start("-m", "dask", "scheduler", *loopback, "--port=0", "--scheduler-file", contact)
+    wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+    address = json.loads(contact.read_text())["address"]
+    options = [*loopback, "--no-nanny", "--nthreads=1", "--memory-limit=0"]
+    workers = [start("-m", "dask", "worker", address, *options) for _ in range(2)]
+
+    rule, initial = tmp_path / "voter.toml", tmp_path / "start.npy"
+    rule.write_text(RULE)
+    np.save(initial, [0.25, 0.75])
+    scenario = rps3.load_scenario(SCENARIO, rule=rule, initial=initial)
+    study = Study(scenario, vary={"k": [1, 2]}, replicates=2000)
+    expected = carry_out(study, version="1", workers=1).results
+    rule.unlink()
+    initial.unlink()
+
+    def kill_one(done, total):
+        if 0 < done < total / 2:
+            workers[0].kill()
+
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=180)
+        results = carry_out(study, version="1", client=client, progress=kill_one).results
+        assert workers[0].wait(60) == -signal.SIGKILL
+        assert_frame_equal(results, expected)
+        assert client.status == "running"
+
+    by_address = rps3.sweep(SCENARIO, replicates=3, client=address)
+    assert_frame_equal(by_address, rps3.sweep(SCENARIO, replicates=3, workers=1))
+
+    def kill_scheduler(done, total):
+        if done:
+            scheduler.kill()
+
+    with pytest.raises(OSError, match="scheduler"):
+        carry_out(study, version="1", client=address, out=tmp_path / "out", progress=kill_scheduler)
+    assert 0 < stored(tmp_path / "out") < len(study)
+
+
+def test_an_absent_scheduler_is_reported(monkeypatch, tmp_path):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(OSError, match="none answers"):
+            rps3.sweep(SCENARIO, client=f"tcp://127.0.0.1:{deaf.getsockname()[1]}", out=tmp_path)
+    assert not list(tmp_path.iterdir())
