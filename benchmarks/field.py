@@ -14,7 +14,7 @@ from benchmarks.harness import Row, fastest, ratio_row, run_script
 from fields.spde import lanes
 from fields.spde.scheme import METHODS
 
-STAGE_MULTIPLICATIONS = 18  # a cell, fused or not, in the three-agent rule's Euler stage
+STAGE_MULTIPLICATIONS = 21  # a cell, fused or not, in the three-agent rule's Euler stage
 CHAINS = 12  # enough independent sums to fill the multipliers
 
 
@@ -98,18 +98,15 @@ def memory() -> Row:
     )
 
 
-def panel() -> Row:
+def panel() -> Iterator[Row]:
     keywords = {"size": 2048, "initial": "quadrants", **PANEL}
-    _, seconds = run(400, **keywords)
-    _, single = run(40, method="ssprk4", dtype="float32", **keywords)
-    return Row(
-        "one panel of Fig. 8: 2048², γ₂ = 16, d_p = 10.7, t = 400",
-        f"{seconds:.0f} s",
-        "about 120 s",
-        seconds <= 132,
-        f"with the defaults; ssprk4 in float32 takes {single:.1f} s for a tenth of it",
-    )
+    work = "one panel of Fig. 8 (2048², γ₂ = 16, d_p = 10.7, t = 400)"
+    _, seconds = run(400, method="ssprk4", dtype="float32", **keywords)
+    yield Row(f"{work}, ssprk4 in float32", f"{seconds:.0f} s", "≤ 120 s", seconds <= 120)
+    seconds = 10 * run(40, **keywords)[1]
+    detail = "ten times the time to t = 40"
+    yield Row("the same with the defaults", f"{seconds:.0f} s", "≤ 120 s", seconds <= 120, detail)
 
 
 def measure() -> list[Row]:
-    return [*sizes(), *noises(), memory(), panel()]
+    return [*sizes(), *noises(), memory(), *panel()]

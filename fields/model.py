@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fields.spde.spectral import Spectral
 
 SLICE_SECONDS = 0.1
+LONGEST_SLICE_SECONDS = 0.3  # then a slice ends even in the middle of a step
 
 
 class _Advance(NamedTuple):
@@ -106,6 +107,8 @@ class FieldModel(SpatialModel):
                 f"{0.995 * solver.step_limit:.3g}, or leave dt out"
             )
         self._solver, self._advance = solver, _Advance()
+        # A step under way writes only to the spare field, so it can be dropped at any time.
+        self._under_way: Iterator[None] | None = None
 
     @property
     def dt(self) -> float:
@@ -122,25 +125,31 @@ class FieldModel(SpatialModel):
         return self._field.copy()
 
     def _paint(self, species: int, mask: np.ndarray) -> None:
+        self._under_way = None
         for k, plane in enumerate(self._field):
             plane[mask] = k == species
 
     def _run(self, until: float) -> None:
+        work, self._under_way = self._under_way, None
         if self._advance.until != until:
-            self._advance = _Advance(self.t, until, self._count_steps(until))
-        start, _, steps, done = self._advance
+            work, self._advance = None, _Advance(self.t, until, self._count_steps(until))
+        start, until, steps, done = self._advance
         dt = (until - start) / steps
-        deadline = time.monotonic() + SLICE_SECONDS
+        began = time.monotonic()
         while done < steps:
             count = int(min(self._solver.steps_per_pass, steps - done))
             batch = scheme.Steps(dt, count, first=done == 0, last=done + count == steps)
-            self._solver.run(self._field, self._spare, batch, self._steps_taken)
-            done += count
+            work = work or self._solver.run(self._field, self._spare, batch, self._steps_taken)
+            for _ in work:
+                if time.monotonic() - began >= LONGEST_SLICE_SECONDS:
+                    self._under_way = work
+                    return
+            work, done = None, done + count
             self.t = until if batch.last else min(start + done * dt, math.nextafter(until, 0))
             self._field, self._spare = self._spare, self._field
             self._steps_taken += count
             self._advance = _Advance(start, until, steps, done)
-            if time.monotonic() >= deadline:
+            if time.monotonic() - began >= SLICE_SECONDS:
                 break
 
     def _count_steps(self, until: float) -> int:

@@ -1,7 +1,7 @@
 """Row kernels compiled, strung into a program, and run over a grid on several threads."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from fields.spde.lanes import ARGUMENTS, LINE, PITCH
 
 CACHE_BYTES = 600_000  # for one thread's buffered rows
 THREAD_WORK = 200_000  # cells × kernels that are worth waking a thread for
+PAUSE_WORK = 200_000_000  # densities × kernels between pauses
 MAX_MARGIN = 64  # cells
 
 _SOURCE = """\
@@ -85,8 +86,11 @@ class Grid:
         self.shape, self.dtype, self.closed, self.stream = shape, np.dtype(dtype), closed, stream
         self._buffers: list[np.ndarray] = []
 
-    def run(self, program: Program, field: np.ndarray, out: np.ndarray, draw: int = 0) -> None:
-        """Both arrays are C-contiguous. The program's random streams are numbered from `draw`."""
+    def run(
+        self, program: Program, field: np.ndarray, out: np.ndarray, draw: int = 0
+    ) -> Iterator[None]:
+        """Yields a few times a second. Both arrays are C-contiguous, and the program's random
+        streams are numbered from `draw`."""
         species = len(field)
         grid = species, *self.shape, self.dtype.itemsize, int(self.closed or self.shape[0] == 1)
         links, columns = (array[MAX_MARGIN:].ctypes.data for array in self._columns)
@@ -99,14 +103,19 @@ class Grid:
             arguments = np.empty(ARGUMENTS, np.int64)
             run(source, target, grid, part, lines, slots, arguments, links, columns, stream, draw)
 
-        parts = self._parts(program, species)
+        cells = self.shape[0] * self.shape[1]
+        threads = max(min(thread_count(), cells * len(lines) // THREAD_WORK), 1)
+        rounds = math.ceil(cells * len(lines) * species / PAUSE_WORK)
+        parts = self._parts(program, species, threads * rounds)
         size = (program.slots * species + 1) * PITCH
-        if len(self._buffers) < len(parts) or len(self._buffers[0]) < size:
-            self._buffers = [np.zeros(size, np.uint8) for _ in parts]
-        in_parallel(work, zip(parts, self._buffers, strict=False))
+        if len(self._buffers) < threads or len(self._buffers[0]) < size:
+            self._buffers = [np.zeros(size, np.uint8) for _ in range(threads)]
+        for first in range(0, len(parts), threads):
+            in_parallel(work, zip(parts[first : first + threads], self._buffers, strict=False))
+            yield
 
-    def _parts(self, program: Program, species: int) -> list[tuple[int, ...]]:
-        """Each thread's top, bottom, left and right, its strips' width and their margin."""
+    def _parts(self, program: Program, species: int, count: int) -> list[tuple[int, ...]]:
+        """Up to `count` parts: top, bottom, left, right, the strips' width and their margin."""
         height, width = self.shape
         lanes = LINE // self.dtype.itemsize
         margin = math.ceil(program.columns / lanes) * lanes
@@ -114,12 +123,11 @@ class Grid:
         strips = math.ceil(width / (row_bytes // LINE * lanes - 2 * margin))
         strip = math.ceil(width / (strips * lanes)) * lanes
 
-        threads = max(min(thread_count(), height * width * len(program.lines) // THREAD_WORK), 1)
-        bands = max(min(threads, height // 32), 1)
+        bands = max(min(count, height // 32), 1)
         return [
             (*rows, *columns, strip, margin)
             for rows in _split(height, bands)
-            for columns in _split(width, min(threads // bands, strips))
+            for columns in _split(width, min(count // bands, strips))
         ]
 
     @cached_property

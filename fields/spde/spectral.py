@@ -3,6 +3,7 @@
 The Laplacian is the five-point one, so both solvers converge to the same solution.
 """
 
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from fields.spde.stencil import Stencil
 # A transform leaves errors of up to 1e-15 in every cell. Where a species is absent they would
 # grow to order one within some 40 units of time, so anything this small is taken to be absent.
 ROUND_OFF = 1e-14
+
+Pausing = Generator[None, None, np.ndarray]  # pauses now and then on its way to an array
 
 
 class Spectral:
@@ -44,44 +47,46 @@ class Spectral:
         height, width = self.equation.shape
         return 2e-4 + 4e-8 * len(self.equation.table.species) * height * width / thread_count()
 
-    def run(self, field: np.ndarray, out: np.ndarray, steps: Steps, taken: int) -> None:
-        """Write to `out` what `steps` make of `field`, which has `taken` steps behind it."""
+    def run(self, field: np.ndarray, out: np.ndarray, steps: Steps, taken: int) -> Iterator[None]:
+        """As `Stencil.run`."""
         for kick in steps.parts(self.equation, self.method):
             if kick is None:
-                field = self._step(field, steps.dt)
+                field = yield from self._step(field, steps.dt)
             else:
                 before, field = field, np.empty_like(field)
                 program = Program(self._noise.kick(kick))
-                self._noise.grid.run(program, before, field, taken * DRAWS_PER_STEP)
+                yield from self._noise.grid.run(program, before, field, taken * DRAWS_PER_STEP)
         out[:] = field
 
-    def _step(self, field: np.ndarray, dt: float) -> np.ndarray:
+    def _step(self, field: np.ndarray, dt: float) -> Pausing:
         if self._weights[0] != dt:
             self._weights = dt, _etd_weights(dt * self._diffusion * self._laplacian())
         decay, first, second = self._weights[1]
-        change = self._change(field, dt)
-        spectrum = self._forward(field)
+        change = yield from self._change(field, dt)
+        spectrum = yield from self._forward(field)
         spectrum *= decay
         spectrum += first * change
-        change -= self._change(self._backward(spectrum), dt)
+        change -= yield from self._change((yield from self._backward(spectrum)), dt)
         change *= second
         spectrum -= change
-        new = self._backward(spectrum)
+        new = yield from self._backward(spectrum)
         new *= new >= ROUND_OFF
         new /= new.sum(axis=0)
         return np.abs(new, out=new)
 
-    def _change(self, field: np.ndarray, dt: float) -> np.ndarray:
+    def _change(self, field: np.ndarray, dt: float) -> Pausing:
         """The transform of dt × the nonlinear terms."""
         change = np.empty_like(field)
-        self._rest.grid.run(Program([self._rest.stage(0, dt, {})]), field, change)
-        return self._forward(change)
+        yield from self._rest.grid.run(Program([self._rest.stage(0, dt, {})]), field, change)
+        return (yield from self._forward(change))
 
-    def _forward(self, field: np.ndarray) -> np.ndarray:
+    def _forward(self, field: np.ndarray) -> Pausing:
+        yield
         transform = fft.dctn if self.equation.closed else fft.rfftn
         return transform(field, axes=(1, 2), workers=thread_count())
 
-    def _backward(self, spectrum: np.ndarray) -> np.ndarray:
+    def _backward(self, spectrum: np.ndarray) -> Pausing:
+        yield
         transform = fft.idctn if self.equation.closed else fft.irfftn
         field = transform(spectrum, s=self.equation.shape, axes=(1, 2), workers=thread_count())
         return np.ascontiguousarray(field)

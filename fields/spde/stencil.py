@@ -31,13 +31,14 @@ class Stencil:
         values = len(self.equation.table.species) * height * width
         return 1e-5 + 3e-10 * kernels * values / thread_count()
 
-    def run(self, field: np.ndarray, out: np.ndarray, steps: Steps, taken: int) -> None:
-        """Write to `out` what `steps` make of `field`, which has `taken` steps behind it."""
+    def run(self, field: np.ndarray, out: np.ndarray, steps: Steps, taken: int) -> Iterator[None]:
+        """Write to `out` what `steps` make of `field`, which has `taken` steps behind it.
+        The work is done as the result is iterated."""
         if steps not in self._programs:
             if len(self._programs) > 16:
                 self._programs.clear()
             self._programs[steps] = Program(self._operations(steps))
-        self.grid.run(self._programs[steps], field, out, taken * DRAWS_PER_STEP)
+        return self.grid.run(self._programs[steps], field, out, taken * DRAWS_PER_STEP)
 
     def _operations(self, steps: Steps) -> Iterator[Operation]:
         length = steps.dt / self.method.euler_steps

@@ -12,6 +12,7 @@ from field_cases import assert_on_simplex
 import fields.model
 from abm.checkpoint import restore
 from fields.model import FieldModel
+from fields.spde import program
 
 
 @pytest.mark.parametrize(
@@ -129,6 +130,7 @@ def test_a_run_resumed_at_any_slice_is_the_unbroken_one(keywords, tmp_path, monk
     unbroken = build()
     list(unbroken.slices_to(3.1))
     monkeypatch.setattr(fields.model, "SLICE_SECONDS", 0)
+    monkeypatch.setattr(fields.model, "LONGEST_SLICE_SECONDS", np.inf)
     model, slices = build(), 0
     while model.t < 3.1:
         next(model.slices_to(3.1))
@@ -148,3 +150,22 @@ def test_a_run_holds_two_copies_of_the_field():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3 * model.field().nbytes
+
+
+@pytest.mark.parametrize("method", ["ssprk2", "etd2rk"])
+def test_slices_that_end_inside_a_step_change_nothing(method, monkeypatch):
+    unbroken, model = (
+        FieldModel(size=(130, 9), exchange=1, capacity=64, method=method, rng=1) for _ in range(2)
+    )
+    monkeypatch.setattr(fields.model, "LONGEST_SLICE_SECONDS", 0)
+    monkeypatch.setattr(program, "PAUSE_WORK", 1)
+    slices = model.slices_to(0.1)
+    next(slices), next(slices)
+    assert model.t == 0 and (model.field() == unbroken.field()).all()
+    left = np.ones(model.shape, bool) & (np.arange(9) < 4)
+    model.paint("S", left)
+    list(slices)
+    monkeypatch.undo()
+    unbroken.paint("S", left)
+    unbroken.advance(0.1)
+    assert model.field().tobytes() == unbroken.field().tobytes()
