@@ -31,9 +31,9 @@ def choose(words: Sequence[str], size: Size) -> dict[str, list[Panel]]:
                 )
             asked.setdefault(figure, set()).update(names)
     return {
-        figure: [panel for panel in figure_module(figure).panels(size) if panel.name in names]
+        figure: [each for each in figure_module(figure).panels(size) if each.name in asked[figure]]
         for figure in FIGURES
-        if (names := asked.get(figure, set()))
+        if figure in asked
     }
 
 

@@ -56,7 +56,9 @@ def seconds(keywords: Keywords, until: float) -> float:
     steps = max(3.5 * (keywords["d_p"] + 1), 1.5 * exchange + (3 if published else 9) * chase)
     nanoseconds = 4 if published or not chase else 15
     if "capacity" in keywords:
-        steps, nanoseconds = max(steps, 4 * (exchange + chase)), 2 * nanoseconds
+        steps, nanoseconds = max(steps, 4 * (exchange + chase)), 40 if chase else 6
+    if "agents" in keywords:
+        nanoseconds = 500 if chase else 180
     return 1 + keywords["size"] ** 2 * until * steps * nanoseconds * 1e-9
 
 

@@ -16,7 +16,7 @@ SIZES = {
     "tiny": "The sizes are tiny: this run shows that the code works, and is no evidence about "
     "the paper.",
     "default": "The large grids are coarsened, and each figure says how.",
-    "full": "The sizes and times are the paper's own.",
+    "full": "The paper's ten figures have its own sizes and times.",
 }
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff;

@@ -1,0 +1,55 @@
+"""Fig. 10 with the published noise, with the full noise, and with agents in patches."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from rps3.paper import Data, Panel, Size, fig10, grids
+from rps3.paper.three_ways import AGENTS, ThreeWays, breakup_radii
+
+TITLE = "Fig. 10 three ways: which noise predicts the agents?"
+PAPER = {key: value for key, value in fig10.PAPER.items() if key != "noise"}
+WAYS: dict[str, dict[str, Any]] = {
+    "published": {"noise": "reactions"},
+    "full": {"noise": "full"},
+    "agents": AGENTS,
+}
+STUDY = ThreeWays(
+    {"published": "published noise", "full": "full noise", "agents": "agents"},
+    symbol="M",
+    values=[64, 128, 256],
+    quantity="break-up radius",
+    measure=breakup_radii,
+)
+# Coarsening, grid and final time. Walls round the central quarter stand for its mirror images.
+SIZES = {"tiny": (4, 16, 2), "default": (4, 256, 120), "full": (4, 256, 400)}
+
+
+def panels(size: Size) -> list[Panel]:
+    k, side, until = SIZES[size]
+    box = {"size": side, "boundary": "closed"}
+    return [
+        grids.spiral_panel(
+            STUDY.panel(way, capacity),
+            grids.coarsened(PAPER | {"capacity": capacity}, k) | box | keywords,
+            k,
+            until,
+            capacity=capacity,
+        )
+        for way, keywords in WAYS.items()
+        for capacity in STUDY.values
+    ]
+
+
+def note(size: Size) -> str:
+    return (
+        f"{grids.coarsening_note(PAPER, *SIZES[size])} It is a closed box round one spiral, with a "
+        "ring where that breaks up. ε = 6.43. The agents move by binomial leaps."
+    )
+
+
+def draw(figure: Figure, data: Data) -> None:
+    STUDY.draw(figure, data)
+
+
+CLAIMS = STUDY.claims()

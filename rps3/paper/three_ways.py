@@ -1,0 +1,110 @@
+"""One experiment three ways: the paper's field, the true limit of the agents, and the agents."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rps3.paper import Data, Finding, above, claim, grids, within
+from rps3.paper.claims import Claim
+
+TOLERANCE = 0.15
+AGENTS: dict[str, Any] = {"agents": True, "method": "leap"}
+CHASE_WAYS: dict[str, dict[str, Any]] = {
+    "published": {"chase_operator": "published"},
+    "conservative": {"chase_operator": "conservative"},
+    "agents": AGENTS,
+}
+CHASE_LABELS = {way: way if way == "agents" else f"{way} operator" for way in CHASE_WAYS}
+
+
+@dataclass(frozen=True)
+class ThreeWays:
+    """`ways` names the published field, the true one and the agents, in this order. Each is run at
+    all `values` of the parameter `symbol`. `measure(data, *panels)` gives each panel's `length`,
+    its `error`, and whether it is `intact`, which makes the length a lower bound."""
+
+    ways: Mapping[str, str]
+    symbol: str
+    values: Sequence[float]
+    quantity: str
+    measure: Callable[..., pd.DataFrame]
+
+    def panel(self, way: str, value: float) -> str:
+        return f"{way}-{value:g}"
+
+    def lengths(self, data: Data, way: str) -> pd.DataFrame:
+        found = self.measure(data, *(self.panel(way, value) for value in self.values))
+        return found.set_axis(self.values)
+
+    def draw(self, figure: Figure, data: Data) -> None:
+        figure.set_size_inches(12, 8.6)
+        cells = figure.add_gridspec(3, len(self.values) + 1, width_ratios=[1, 1, 1, 1.6])
+        curves = figure.add_subplot(cells[:, -1], box_aspect=1.3)
+        for row, (way, label) in enumerate(self.ways.items()):
+            for column, value in enumerate(self.values):
+                title = f"{label}, {self.symbol} = {value:g}"
+                ax = figure.add_subplot(cells[row, column])
+                grids.show(ax, data, self.panel(way, value), title)
+            if all(self.panel(way, value) in data.done for value in self.values):
+                found = self.lengths(data, way)
+                style: dict[str, Any] = {"color": ("C1", "C0", "k")[row], "marker": "s^o"[row]}
+                bound = found.intact.to_numpy() > 0.5
+                curves.errorbar(
+                    self.values, found.length, found.error, lolims=bound, label=label, **style
+                )
+        curves.set(xlabel=self.symbol, ylabel=self.quantity, xticks=self.values, ylim=(0, None))
+        if curves.has_data():
+            curves.legend()
+
+    def claims(self) -> list[Claim]:
+        published, true, _ = self.ways
+        return [
+            self._predicts(published, "assumed"),
+            self._predicts(true, "not studied"),
+            self._is_closer(),
+        ]
+
+    def _ratios(self, data: Data, way: str) -> tuple[pd.Series, pd.Series]:
+        """The field's lengths over the agents', and their errors. Two lower bounds give NaN."""
+        field, agents = self.lengths(data, way), self.lengths(data, "agents")
+        ratios = (field.length / agents.length).mask((field.intact > 0.5) & (agents.intact > 0.5))
+        return ratios, ratios * np.hypot(field.error / field.length, agents.error / agents.length)
+
+    def _predicts(self, way: str, paper: str) -> Claim:
+        @claim(f"The {self.ways[way]} predicts the agents' {self.quantity}", paper=paper)
+        def judge(data: Data) -> Finding:
+            """At each value, field over agents agrees with 0.85 to 1.15 within its error. It
+            differs if one ratio is clearly outside."""
+            ratios, errors = self._ratios(data, way)
+            where = f"{self.symbol} = {grids.listed(self.values, 'g')}"
+            measured = f"field / agents = {grids.listed(ratios, '.2f')} at {where}"
+            outcome = within(ratios, errors, 1 - TOLERANCE, 1 + TOLERANCE)
+            return Finding(measured, grids.listed(errors, ".2f"), outcome)
+
+        return judge
+
+    def _is_closer(self) -> Claim:
+        first, second, _ = self.ways.values()
+
+        @claim(f"The {second} is closer to the agents than the {first}", paper="not studied")
+        def judge(data: Data) -> Finding:
+            """Averaged over the values, its distance from the agents is clearly the smaller."""
+            published, true, agents = (self.lengths(data, way) for way in self.ways)
+            far, near = ((field.length - agents.length).abs() for field in (published, true))
+            # An error of the agents counts twice if they lie between the fields, else not at all.
+            between = (published.length > agents.length) != (true.length > agents.length)
+            variances = published.error**2 + true.error**2 + (2 * agents.error * between) ** 2
+            error = np.sqrt(variances.sum(skipna=False)) / len(variances)
+            gain = (far - near).mean(skipna=False)
+            measured = f"{near.mean():.1f} cells off, against {far.mean():.1f}"
+            return Finding(measured, f"{error:.1f}", above(gain, error))
+
+        return judge
+
+
+def breakup_radii(data: Data, *panels: str) -> pd.DataFrame:
+    return grids.radii(data, *panels).rename(columns={"radius": "length"})

@@ -1,0 +1,221 @@
+"""Every figure runs at tiny size, and each verdict in space can come out each way."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+import rps3
+from rps3.cli import main
+from rps3.paper import (
+    Data,
+    Job,
+    Result,
+    above,
+    all_of,
+    fig07,
+    fig08,
+    fig09,
+    fig10,
+    fig10_three_ways,
+    fig12,
+    fig13,
+    grids,
+    rising,
+    within,
+)
+from rps3.paper.catalogue import FIGURES, figure_module
+from rps3.paper.publish import draw
+from rps3.paper.store import Store
+
+NAN = math.nan
+HOLDS, DIFFERS, UNDECIDED = "holds", "differs", "undecided"
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_a_figure_runs_at_tiny_size(name, tmp_path):
+    with pytest.raises(SystemExit) as stop:
+        main(["paper", name, "--tiny", "--out", str(tmp_path)])
+    assert stop.value.code == 0
+    module, claims = figure_module(name), pd.read_csv(tmp_path / "claims.csv")
+    assert list(claims.claim) == [claim.text for claim in module.CLAIMS]
+    assert claims.verdict.isin([HOLDS, DIFFERS, UNDECIDED]).all()
+    assert not claims.measured.str.contains("not run").any()
+    panels = pd.read_csv(tmp_path / f"{name}.csv", dtype={"panel": str}).panel
+    assert set(panels) == {panel.name for panel in module.panels("tiny")}
+    with Image.open(tmp_path / f"{name}.png") as picture:
+        assert len(picture.getcolors(2**24)) > 100
+    data = Store(tmp_path, "tiny", seed=1).data(name)
+    last_alone = Data(data.names, {data.names[-1]: data[data.names[-1]]})
+    assert all(claim(last_alone).measured for claim in module.CLAIMS)
+    assert draw(name, last_alone, "tiny").get_suptitle() == module.TITLE
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_a_figure_has_criteria_and_decides_nothing_without_data(name):
+    module = figure_module(name)
+    names = [[panel.name for panel in module.panels(size)] for size in ("tiny", "default", "full")]
+    assert names[0] == names[1] == names[2]
+    assert all(claim.criterion for claim in module.CLAIMS)
+    nothing = Data(names[0], {})
+    assert {claim(nothing).verdict for claim in module.CLAIMS} == {UNDECIDED}
+
+
+def test_full_size_is_the_papers_and_the_default_has_its_continuum_limit():
+    for module, side, exchange in ((fig08, 2048, 16), (fig10, 2048, 16), (fig13, 3072, 36)):
+        full, ours = (module.panels(size)[-1].settings["model"] for size in ("full", "default"))
+        assert (full["size"], full["exchange"], ours["exchange"]) == (side, exchange, 1)
+        for move in {"exchange", "chase"} & full.keys():
+            assert ours[move] / ours["size"] ** 2 == pytest.approx(full[move] / side**2)
+        if "capacity" in full:
+            assert ours["capacity"] * ours["size"] ** 2 == full["capacity"] * side**2
+
+
+@pytest.mark.parametrize(
+    ("found", "expected"),
+    [
+        (above([3, 5], 1), HOLDS),
+        (above([1, 5], 1), UNDECIDED),
+        (above([-3, 5], 1), DIFFERS),
+        (above([NAN, 5], 1), UNDECIDED),
+        (above([]), UNDECIDED),
+        (within(1.62, 0.03, 1.55, 1.6), HOLDS),
+        (within(1.65, 0.03, 1.55, 1.6), UNDECIDED),
+        (within(1.58, 0.3, 1.55, 1.6), UNDECIDED),
+        (within([1.58, 1.4], 0.03, 1.55, 1.6), DIFFERS),
+        (rising([1, 5, 4.9, 9], 1), HOLDS),
+        (rising([1, 2, 3], 1), UNDECIDED),
+        (rising([1, NAN, 9], 1), UNDECIDED),
+        (rising([1, 9, 7, 5, 20], 1), DIFFERS),
+        (rising([]), UNDECIDED),
+        (all_of(HOLDS, UNDECIDED), UNDECIDED),
+        (all_of(HOLDS, UNDECIDED, DIFFERS), DIFFERS),
+    ],
+)
+def test_verdicts(found, expected):
+    assert found == expected
+
+
+@given(st.lists(st.floats(-9, 9) | st.just(NAN), max_size=6), st.floats(0, 3))
+def test_a_series_never_both_rises_and_falls(values, error):
+    if rising(values, error) == HOLDS:
+        assert rising(values[::-1], error) == DIFFERS
+
+
+def data_of(**tables):
+    return Data(list(tables), {name: Result(pd.DataFrame(rows)) for name, rows in tables.items()})
+
+
+def spirals(names, radii, *, intact=(), peaks=None):
+    """Panels with a spiral of each radius, or with none for NaN."""
+    tables = {}
+    for number, (name, radius) in enumerate(zip(names, radii, strict=True)):
+        tables[name] = {
+            "t": [1, 2],
+            "spiral": 0,
+            "breakup_radius": radius,
+            "wavelength": 40 + 0 * radius,
+            "peak_wavelength": 40 if peaks is None else peaks[number],
+            "intact": name in intact,
+            "shock_radius": 512,
+            "epsilon": number,
+            "charge": radius * 1e-18,
+        }
+    return data_of(**tables)
+
+
+@pytest.mark.parametrize(
+    ("radii", "expected"),
+    [
+        ([400, 350, 300], HOLDS),
+        ([400, 300, NAN], HOLDS),
+        ([300, 350, 400], DIFFERS),
+        ([NAN, 300, 200], DIFFERS),
+        ([512, 512, 512], UNDECIDED),
+        ([NAN, NAN, NAN], UNDECIDED),
+    ],
+)
+def test_radius_claims(radii, expected):
+    assert fig10.radius_grows(spirals("abc", radii)).verdict == expected
+    assert fig13.radius_falls(spirals("abc", radii)).verdict == expected
+
+
+def test_fig08_claims():
+    def verdicts(radii, intact, peaks):
+        data = spirals(fig08.D_P, radii, intact=intact, peaks=peaks)
+        return {claim(data).verdict for claim in fig08.CLAIMS[2:]}
+
+    falling = np.linspace(120, 30, 15)
+    assert verdicts([NAN] * 6 + list(np.linspace(100, 512, 9)), "op", falling) == {HOLDS}
+    assert verdicts([NAN] * 11 + [512, 400, 300, 200], fig08.D_P, falling[::-1]) == {DIFFERS}
+    assert verdicts([NAN] * 8 + [300] * 7, "", [40] * 15) == {UNDECIDED}
+    for cores, charge, expected in ((2, 0, HOLDS), (3, 0.5, DIFFERS)):
+        data = data_of(a={"positive_cores": [cores], "negative_cores": 2, "charge": charge})
+        assert {claim(data).verdict for claim in fig08.CLAIMS[:2]} == {expected}
+
+
+@pytest.mark.parametrize(
+    ("mu", "speed", "expected"),
+    [([1.57, 1.58], 1, HOLDS), ([1.6, 1.9], 1.5, DIFFERS), ([NAN, NAN], NAN, UNDECIDED)],
+)
+def test_fig09_claims(mu, speed, expected):
+    rows = {"epsilon": [5, 9], "mu": mu, "relative_error": 0.01}
+    rows |= {"speed": speed, "predicted_speed": 1.5}
+    data = data_of(**{name: rows | {"exchange": g} for name, g in fig09.EXCHANGE.items()})
+    assert {claim(data).verdict for claim in fig09.CLAIMS} == {expected}
+
+
+@pytest.mark.parametrize(
+    ("factor", "power", "expected"), [(1e6, 0.5, HOLDS), (2, -0.5, DIFFERS), (100, 0, UNDECIDED)]
+)
+def test_fig12_claims(factor, power, expected):
+    scatter = np.array([0.99, 1.01])
+    tables = {
+        name: {"chase": g, "amplification": factor, "correlation_length": scatter * g**power}
+        for name, g in fig12.LATE.items()
+    }
+    assert {claim(data_of(**tables)).verdict for claim in fig12.CLAIMS} == {expected}
+
+
+def test_a_nudge_to_a_regular_spiral_does_not_pass_for_chaos(tmp_path):
+    model = {"size": 48, "exchange": 1, "d_p": 10.7}
+    spiral = rps3.FieldModel(**model, initial="quadrants")
+    spiral.advance(40)
+    assert fig12.amplification(Job(1, tmp_path), model, spiral.field()) < 10
+
+
+@pytest.mark.parametrize(
+    ("lost", "sway", "leader", "expected"), [(0, 0.01, "P", HOLDS), (1, 0.1, "R", DIFFERS)]
+)
+def test_fig07_claims(lost, sway, leader, expected):
+    plane = {"lost": [0, lost], "mixed_stability": "unstable", "leader": leader, "P_error": 0.001}
+    plane |= {"mixed_R": 0.4, "mixed_P": 0.35, "mixed_S": 0.25}
+    # A cycle whose runs are out of step: the mean is flat, and only their scatter shows it.
+    series = {"t": range(9)} | {f"{s}_mean": 1 / 3 for s in "RPS"}
+    series |= {f"{s}_sd": sway for s in "RPS"}
+    data = data_of(a=plane, b=plane, c=series, d=series, e=plane)
+    assert {claim(data).verdict for claim in fig07.CLAIMS} == {expected}
+
+
+@pytest.mark.parametrize(
+    ("published", "full", "intact", "expected"),
+    [
+        (450, 310, False, [DIFFERS, HOLDS, HOLDS]),
+        (310, 450, False, [HOLDS, DIFFERS, DIFFERS]),
+        (300, 300, True, [UNDECIDED] * 3),
+    ],
+)
+def test_three_way_claims(published, full, intact, expected):
+    names = [panel.name for panel in fig10_three_ways.panels("tiny")]
+    data = spirals(names, np.repeat([published, full, 300], 3), intact=names * intact)
+    assert [claim(data).verdict for claim in fig10_three_ways.CLAIMS] == expected
+
+
+def test_four_spirals_give_a_standard_error():
+    rows = {"spiral": range(4), "breakup_radius": [100, 100, 160, 160], "intact": False}
+    found = grids.radii(data_of(a=rows | {"wavelength": 40, "peak_wavelength": 40})).loc["a"]
+    assert (found.radius, found.error) == pytest.approx((130, 20))  # 20² = 300 + (40 / 4)²
