@@ -6,9 +6,8 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from abm.streams import below, word
+from abm.streams import below, instruction, word
 
 LOCAL, BOND, STRAIGHT, BENT = range(4)
 SHAPE_BITS = 2
@@ -104,7 +103,7 @@ def margin(counts: np.ndarray, empty: int, watch: int) -> int:
 
 
 @njit(inline="always")
-def settle(counts: np.ndarray, first_species: int, tally: int) -> None:
+def settle(counts: np.ndarray, first_species: int, tally: Any) -> None:
     """Add a word of four signed 16-bit changes to the head counts."""
     for species in range(first_species, min(first_species + 4, len(counts))):
         change = np.int64(np.int16(tally))
@@ -112,7 +111,7 @@ def settle(counts: np.ndarray, first_species: int, tally: int) -> None:
         tally = (tally - change) >> 16
 
 
-@intrinsic
+@instruction
 def prefetch(context: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data

@@ -15,6 +15,7 @@ from abm.threads import in_parallel, thread_count
 from abm.well_mixed import population_size
 
 MAX_REPLICATES = 10**8
+ROWS_AT_ONCE = 100_000
 _KEYWORDS = ["n", "replicates", "rng", "initial", "until", "rule"]
 
 
@@ -48,26 +49,30 @@ def extinction_times(
     counts = start.population(n, np.random.default_rng(seed), replicates)
     keys = words(stream_key(seed, 0), replicates)
     events, times = np.zeros(replicates, dtype=np.int64), np.zeros(replicates)
-    first_losses, ends = np.full((2, replicates), np.nan)
-    state = counts, gillespie.scaled_rates(table, n), keys, events, times, first_losses, ends
-    run_many, budget = gillespie.kernels(rule).run_many, gillespie.slice_budget(rule)
+    first_losses, finished = np.full(replicates, np.inf), np.zeros(replicates, dtype=bool)
+    state = counts, gillespie.scaled_rates(table, n), keys, events, times, first_losses, finished
+    run_many, budget = gillespie.many_runs(rule), gillespie.slice_budget(rule)
 
-    def advance(row: int, stop: int, budget: int) -> tuple[int, int]:
-        return run_many(*state, row, stop, until, budget), stop
-
-    if advance(0, 1, 5 * budget)[0] == 0:  # the first run is long: is the rest possible at all?
+    run_many(*state, (0, 1), until, 4 * budget)
+    if not finished[0]:  # the first run is long: is the rest possible at all?
         work = gillespie.event_rate(table, counts[0]) * until * replicates
         if (seconds := work * gillespie.SECONDS_PER_EVENT) > MAX_SECONDS:
             raise ValueError(too_much_work(until, work, "events", seconds))
-    edges = np.linspace(0, replicates, thread_count() + 1).astype(int).tolist()
-    shares = list(pairwise(edges))
-    while shares := [(row, stop) for row, stop in shares if row < stop]:
-        shares = in_parallel(advance, [(*share, budget) for share in shares])
+    for first in range(0, replicates, ROWS_AT_ONCE):
+        last = min(first + ROWS_AT_ONCE, replicates)
+        shares = list(pairwise(np.linspace(first, last, thread_count() + 1).astype(int).tolist()))
+        while not finished[first:last].all():  # in slices, so that Ctrl-C gets through
+            in_parallel(run_many, [(*state, rows, until, 4 * budget) for rows in shares])
 
-    left = counts[:, list(rule.living)]
+    left = counts[:, list(rule.living)] > 0
+    ended = left.sum(axis=1) < rule.quorum
     names = np.array([*(rule.species[i] for i in rule.living), None], dtype=object)
-    survivor = names[np.where(np.isnan(ends) | ~left.any(axis=1), -1, left.argmax(axis=1))]
-    frame = pd.DataFrame({"t": ends, "first_loss_time": first_losses, "survivor": survivor})
-    frame.index.name = "replicate"
+    frame = pd.DataFrame(
+        {
+            "t": np.where(ended, times, np.nan),
+            "first_loss_time": np.where(np.isfinite(first_losses), first_losses, np.nan),
+            "survivor": names[np.where(ended & left.any(axis=1), left.argmax(axis=1), -1)],
+        }
+    )
     frame.attrs["seed"] = seed
     return frame

@@ -34,9 +34,9 @@ class LatticeModel(OnGrid):
         size: Any = None,
         initial: Any = "random",
         agent_reporters: Mapping[str, Any] | None = None,
-        **keywords: Any,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(**keywords)
+        super().__init__(**kwargs)
         start = self._read_start(size, initial, bytes_per_cell=2 + 8 * len(self.species))
         self._sites = start.sites(self.shape, self.rng).ravel()
         # Who is on each site. Nobody can tell until there are Players, so it stays empty till then.

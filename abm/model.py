@@ -42,6 +42,9 @@ class Model(mesa.Model):
         seed: Any = None,
         **rates: Any,
     ) -> None:
+        if hasattr(rates.get("scenario"), "rng"):  # how Mesa 3.5's SolaraViz hands over a seed
+            given = rates.pop("scenario").rng
+            rng = given if rng is None and seed is None else rng
         self.rule: Rule = load_rule(rule)
         self.species = tuple(self.rule.species)
         for name in rates:
@@ -194,7 +197,7 @@ class Model(mesa.Model):
         return {**attached, "datacollector": self.datacollector}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     @classmethod
     def _from_snapshot(

@@ -35,12 +35,12 @@ class OnGrid(AgentBased, SpatialModel):
         *,
         activation: str = "kernel",
         agent_class: type[GridAgent] | None = None,
-        **keywords: Any,
+        **kwargs: Any,
     ) -> None:
         self._grid: OrthogonalVonNeumannGrid | None = None
         self._members: list[Any] = []
         self._cells: list[Any] = []
-        super().__init__(**keywords)
+        super().__init__(**kwargs)
         self.activation = checks.choice("activation", activation, ["kernel", "agents"])
         self._settings["activation"] = self.activation
         self.agent_class = agent_class or self.agent_class
@@ -88,10 +88,10 @@ class OnGrid(AgentBased, SpatialModel):
     def _can_change(self) -> bool:
         changes = self._moves.can_change
         if self._has_own_moves:  # which we can't foresee
-            return self._clock.rate > 0 and np.count_nonzero(self._counts) > 1
+            return self._clock.rate > 0 and int(np.count_nonzero(self._counts)) > 1
         present = np.flatnonzero(self._counts)
         cube = changes.reshape(-1, *[1 << self._moves.bits] * 3)
-        if not cube[np.ix_(range(len(cube)), present, present, present)].any():
+        if not cube[np.ix_(np.arange(len(cube)), present, present, present)].any():
             return False
         return self._kernel().any_change(self._kernel_state()[0], changes, self._geometry)
 
@@ -160,21 +160,21 @@ class OnGrid(AgentBased, SpatialModel):
 
     def _paint(self, species: int, mask: np.ndarray) -> None:
         self._fill(species, mask)
+        self._frozen, self.running = True, False  # until the new clock finds otherwise
+        self._edited()
+
+    def _fill(self, species: int, mask: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _edited(self) -> None:
+        """The state was set by hand, which may bring a species back."""
         alive = np.count_nonzero(self._counts[list(self.rule.living)])
         if alive >= self.rule.quorum:
             self.extinction_time = self.survivor = None
         if alive == len(self.rule.living):
             self.first_loss_time = None
         self._note_losses(self.t)
-        self._restart_clock()
-
-    def _fill(self, species: int, mask: np.ndarray) -> None:
-        raise NotImplementedError
-
-    def _edited(self) -> None:
-        """A user has set an agent's state by hand."""
-        self._note_losses(self.t)
-        if self._is_idle:  # its clock stood still
+        if self._frozen:  # its clock may have stood still
             self._restart_clock()
 
     @property

@@ -19,10 +19,10 @@ BUNDLED = Path(__file__).parent / "rules"
 # Rates become keywords and species become columns, so neither may take a name in use.
 RESERVED = frozenset(
     """activation agent_class agent_reporters at ax boundary burn_in capacity chase chase_operator
-    confidence description dt dtype empty error exchange extinction_time first_loss_time frames free
+    confidence description dt dtype empty error exchange extinction_time first_loss_time free
     frequencies hopping initial interval log method model noise order out parameters progress radius
     replicate replicates resolution rng rule samples scenario seed self size species survivor times
-    until vary workers""".split()  # noqa: SIM905
+    until vary workers checkpoint_every frame_interval movie overwrite palette""".split()  # noqa: SIM905
 )
 _NAME = re.compile(r"[^\W\d]\w{0,39}")
 

@@ -28,9 +28,9 @@ class SpatialModel(Model):
         chase: float = 0,
         hopping: float | None = None,
         boundary: str = "periodic",
-        **keywords: Any,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(**keywords)
+        super().__init__(**kwargs)
         self.boundary = checks.choice("boundary", boundary, ["periodic", "closed"])
         self._settings |= {"boundary": self.boundary, "exchange": exchange, "chase": chase}
         self._settings["hopping"] = hopping

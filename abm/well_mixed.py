@@ -7,6 +7,7 @@ import numpy as np
 
 from abm import checks, gillespie
 from abm.agent_based import AgentBased
+from abm.gillespie_source import LOST_SPECIES, REACHED_UNTIL
 from abm.starts import Start, read_initial
 from abm.streams import stream_key
 
@@ -22,8 +23,8 @@ class WellMixedModel(AgentBased):
 
     kind = "well-mixed"
 
-    def __init__(self, *, n: int | None = None, initial: Any = "equal", **keywords: Any) -> None:
-        super().__init__(**keywords)
+    def __init__(self, *, n: int | None = None, initial: Any = "equal", **kwargs: Any) -> None:
+        super().__init__(**kwargs)
         start = read_initial(initial, self.rule)
         self.n = self._settings["n"] = population_size(n, start)
         self._counts = start.population(self.n, self.rng)[0]
@@ -42,13 +43,13 @@ class WellMixedModel(AgentBased):
         return self._event_rate > 0
 
     def _run(self, until: float) -> None:
-        run, budget = gillespie.kernels(self.rule).run, gillespie.slice_budget(self.rule)
+        run = gillespie.single_run(self.rule).by_guessing
         self._event, self._event_time, reason = run(
             self._counts, self._scaled_rates, self._key, self._event, self._event_time,
-            until, self._watch, budget,
+            until, self._watch, gillespie.slice_budget(self.rule),
         )  # fmt: skip
-        self.t = until if reason == gillespie.REACHED_UNTIL else self._event_time
-        if reason == gillespie.LOST_SPECIES:
+        self.t = until if reason == REACHED_UNTIL else self._event_time
+        if reason == LOST_SPECIES:
             self._note_losses(self.t)
         self._update_running()
 

@@ -33,6 +33,11 @@ class Row(NamedTuple):
     detail: str = ""
 
 
+def ratio_row(work: str, ratio: float, target: float, detail: str) -> Row:
+    shown = f"{ratio:.0f}" if ratio >= 100 else f"{ratio:.3g}"
+    return Row(work, f"{shown}×", f"≥ {target:g}×", ratio >= target, detail)
+
+
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:
     """The shortest wall time of `work`, in seconds. Compile before calling this."""
     times = []
@@ -41,6 +46,12 @@ def fastest(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_megabytes() -> float:
+    """This process's own peak memory, on Linux. `ru_maxrss` would start at its parent's."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def in_peer(peer: str, script: Path, **arguments: Any) -> Any:
@@ -52,7 +63,8 @@ def in_peer(peer: str, script: Path, **arguments: Any) -> Any:
 def run_script(script: Path, python: Path | str = sys.executable, **arguments: Any) -> Any:
     # -P: the script's folder has modules named like the libraries they measure.
     command = [str(python), "-P", str(script), json.dumps(arguments)]
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    output = subprocess.check_output(command, text=True, env=environment)
     return json.loads(output.splitlines()[-1])
 
 

@@ -62,10 +62,13 @@ def __dir__() -> list[str]:
 def _notebook_picture(model: Any) -> bytes:
     from io import BytesIO
 
-    from viz.pictures import plot
+    from matplotlib.figure import Figure
 
-    png = BytesIO()
-    plot(model).savefig(png, format="png")
+    from viz.pictures import draw_scene, read_scene
+
+    figure, png = Figure(), BytesIO()
+    draw_scene(figure, read_scene(model), "paper")
+    figure.savefig(png, format="png")
     return png.getvalue()
 
 
