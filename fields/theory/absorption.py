@@ -34,6 +34,8 @@ def _levels(chain: Chain) -> list[slice]:
     first_species = chain.counts[:, 0]
     sources, targets = chain.moves.nonzero()
     jump = np.abs(first_species[sources] - first_species[targets]).max(initial=1)
+    if chain.counts.shape[1] == 2:  # one state a level would spend the time on slicing
+        jump = 128
     _, starts, sizes = np.unique(first_species // jump, return_index=True, return_counts=True)
     excess = (sizes.astype(float) ** 3).sum() / _MOST_WORK
     if excess > 1:

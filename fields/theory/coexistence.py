@@ -10,6 +10,7 @@ from fields.theory.equilibria import (
     newton,
     starting_points,
 )
+from fields.theory.frames import by_species, tidy
 from fields.theory.inputs import DEFAULT_RULE, RuleLike, reaction_table
 from fields.theory.linearisation import find_eigenvalues
 from fields.theory.ranking import living_rankings, rankings
@@ -43,7 +44,7 @@ def fixed_points(*, rule: RuleLike = DEFAULT_RULE, **rates: float) -> pd.DataFra
     repeats = np.isclose(points[:, None], points, rtol=1e-6, atol=0).all(axis=2)
     points = points[~np.tril(repeats, -1).any(axis=1)]
     found = Equilibria(points, find_eigenvalues(table, same_rates[: len(points)], points))
-    return pd.DataFrame(found.columns(table))
+    return tidy(by_species(table, points.T), found.columns(table))
 
 
 def eigenvalues(*, rule: RuleLike = DEFAULT_RULE, **rates: float) -> np.ndarray | None:

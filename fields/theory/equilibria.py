@@ -144,9 +144,8 @@ class Equilibria:
         return np.select(cases, ["stable", "neutral", "unstable"], "absent")
 
     def columns(self, table: ReactionTable) -> dict[str, np.ndarray]:
-        """What a tidy table says of each fixed point."""
+        """What a tidy table says of each fixed point, after its densities."""
         return {
-            **dict(zip(table.species, self.points.T, strict=True)),
             "growth": self.growth,
             "frequency": self.frequency,
             "stability": self.stability,

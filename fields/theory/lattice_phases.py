@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from abm import checks
 from abm.rule import Rule
+from fields.theory.frames import by_species, tidy
 from fields.theory.inputs import DEFAULT_RULE, RatePlane, RuleLike
 
 if TYPE_CHECKING:
@@ -87,19 +88,24 @@ def lattice_phase_diagram(
         return LatticeModel(size=size, rule=own_rule, rng=stream, **keywords)
 
     build(pairs.mean(axis=0), 0).require_feasible(end * count * len(pairs))
-    times, rows = np.linspace(begin, end, _SAMPLES), []
-    for pair in pairs:
-        means, losses = zip(*(_average(build(pair, k), times) for k in range(count)), strict=True)
-        runs = np.array(means)
-        errors = runs.std(axis=0, ddof=1) / np.sqrt(count)
-        row: dict[str, Any] = dict(zip(own_rule.species, runs.mean(axis=0), strict=True))
-        row |= {f"{name}_error": e for name, e in zip(own_rule.species, errors, strict=True)}
-        row |= verdicts(own_rule, runs, level)
-        if any(losses):
-            row |= {"phase": EXTINCTION, "leader": EXTINCTION}
-        rows.append(row | {"lost": sum(losses)})
+    times = np.linspace(begin, end, _SAMPLES)
+    runs, rows = np.empty((len(pairs), count, len(own_rule.species))), []
+    for pair, means in zip(pairs, runs, strict=True):
+        means[:], losses = zip(
+            *(_average(build(pair, k), times) for k in range(count)), strict=True
+        )
+        found = verdicts(own_rule, means, level)
+        rows.append(
+            (dict.fromkeys(found, EXTINCTION) if any(losses) else found) | {"lost": sum(losses)}
+        )
         if progress:
             progress(len(rows), len(pairs))
-    frame = pd.concat([pd.DataFrame(plane.columns(pairs)), pd.DataFrame(rows)], axis=1)
+    errors = by_species(plane.table, runs.std(axis=1, ddof=1).T / np.sqrt(count))
+    frame = tidy(
+        plane.columns(pairs),
+        by_species(plane.table, runs.mean(axis=1).T),
+        {f"{name}_error": error for name, error in errors.items()},
+        dict(pd.DataFrame(rows)),
+    )
     frame.attrs["seed"] = seed
     return frame

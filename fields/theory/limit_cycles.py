@@ -15,6 +15,7 @@ import scipy
 from abm import checks
 from abm.table import ReactionTable
 from fields.theory.coexistence import equilibrium
+from fields.theory.frames import by_species, tidy
 from fields.theory.inputs import DEFAULT_RULE, MOST_VALUES, RuleLike, reaction_table
 from fields.theory.rate_equations import (
     LogFlow,
@@ -133,7 +134,5 @@ def _cycle(
     step = int(lowest(path.ts).argmin())
     around = path.ts[max(step - 1, 0)], path.ts[min(step + 1, len(path.ts) - 1)]
     bottom = scipy.optimize.minimize_scalar(lowest, bounds=around).fun
-    orbit = {"t": times / flow.speed, **dict(zip(table.species, densities, strict=True))}
-    return LimitCycle(
-        float(period / flow.speed), stable, float(np.exp(bottom)), pd.DataFrame(orbit)
-    )
+    orbit = tidy({"t": times / flow.speed}, by_species(table, densities))
+    return LimitCycle(float(period / flow.speed), stable, float(np.exp(bottom)), orbit)

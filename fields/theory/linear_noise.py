@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from abm import checks
 from abm.table import ReactionTable
 from fields.theory.coexistence import equilibrium
+from fields.theory.frames import by_species, tidy
 from fields.theory.inputs import (
     DEFAULT_RULE,
     MOST_AGENTS,
@@ -113,4 +114,4 @@ def power_spectrum(
     shifted = 1j * (omega / noise.speed)[:, None, None] * np.eye(len(noise.drift)) - noise.drift
     response = noise.to_species @ np.linalg.inv(shifted)
     power = (response @ noise.diffusion * response.conj()).sum(axis=2).real / noise.speed
-    return pd.DataFrame({"frequency": omega, **dict(zip(table.species, power.T, strict=True))})
+    return tidy({"frequency": omega}, by_species(table, power.T))

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from abm.checks import choice, number
 from abm.table import ReactionTable
 from fields.theory.cycle import polarizing_and_equilibrating
+from fields.theory.frames import by_species, tidy
 from fields.theory.inputs import (
     DEFAULT_RULE,
     RuleLike,
@@ -118,8 +119,7 @@ def normal_form_trajectory(
         w = rho * np.exp(1j * theta)
         z = w - bend * w.conj() ** 2 + 2 * abs(bend) ** 2 * rho**2 * w if is_next else w
         densities = 1 / 3 + (directions.conj()[:, None] * z).real
-    species = dict(zip(table.species, densities, strict=True))
-    return pd.DataFrame({"t": times, **species, "rho": rho, "theta": theta})
+    return tidy({"t": times}, by_species(table, densities), {"rho": rho, "theta": theta})
 
 
 def ginzburg_landau(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from abm.checks import whole
 from fields.theory.cycle import boundary_verdicts
 from fields.theory.equilibria import Equilibria
+from fields.theory.frames import by_species, tidy
 from fields.theory.hopf import first_lyapunov, hopf_kind
 from fields.theory.inputs import (
     DEFAULT_RULE,
@@ -36,10 +37,11 @@ def phase_diagram(
     plane = RatePlane.of(vary, rule, rates)
     pairs = plane.grid()
     all_rates = plane.rates_at(pairs)
-    columns = plane.columns(pairs) | Equilibria.of(plane.table, all_rates).columns(plane.table)
+    found = Equilibria.of(plane.table, all_rates)
+    columns = found.columns(plane.table)
     if plane.table.rule.predators:
         columns["boundary"] = boundary_verdicts(plane.table, all_rates)
-    return pd.DataFrame(columns)
+    return tidy(plane.columns(pairs), by_species(plane.table, found.points.T), columns)
 
 
 def hopf_lines(
@@ -83,15 +85,15 @@ def hopf_lines(
     pairs, points = pairs[is_hopf], found.points[is_hopf]
     cases = zip(plane.rates_at(pairs), points, strict=True)
     coefficient = np.array([first_lyapunov(plane.table, *case) for case in cases])
-    return pd.DataFrame(
+    return tidy(
+        plane.columns(pairs),
+        by_species(plane.table, points.T),
         {
-            **plane.columns(pairs),
-            **dict(zip(plane.table.species, points.T, strict=True)),
             "line": line[is_hopf],
             "frequency": found.frequency[is_hopf],
             "lyapunov_coefficient": coefficient,
             "kind": np.array([hopf_kind(value) for value in coefficient], dtype=str),
-        }
+        },
     )
 
 
@@ -125,11 +127,11 @@ def neutral_ensemble(
     matrices = conditions @ directions.T
     solvable = np.linalg.cond(matrices) < 1e12
     values = -np.linalg.solve(matrices[solvable], (conditions[solvable] @ table.rates)[..., None])
-    possible = (values[..., 0] >= 0).all(axis=1)
+    firing = table.rates + values[..., 0] @ directions > 0
+    possible = (values[..., 0] >= 0).all(axis=1) & (firing @ (change != 0)).all(axis=1)
     points, values = points[solvable][possible], values[possible, :, 0]
 
     frequency = find_eigenvalues(table, table.rates + values @ directions, points)[:, 0].imag
-    members = pd.DataFrame(
-        np.column_stack([points, values, frequency]), columns=[*table.species, *free, "frequency"]
-    )
+    chosen = dict(zip(free, values.T, strict=True))
+    members = tidy(by_species(table, points.T), chosen, {"frequency": frequency})
     return members[frequency > 0].reset_index(drop=True)

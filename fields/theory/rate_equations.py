@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from abm.table import ReactionTable
 from fields.theory.coexistence import equilibrium
+from fields.theory.frames import by_species, tidy
 from fields.theory.inputs import (
     DEFAULT_RULE,
     RuleLike,
@@ -164,4 +165,4 @@ def trajectory(
     values = logs if log else np.exp(logs)
     with np.errstate(divide="ignore"):
         values[:, ~moved] = (np.log(start) if log else start)[:, None]
-    return pd.DataFrame({"t": times, **dict(zip(table.species, values, strict=True))})
+    return tidy({"t": times}, by_species(table, values))

@@ -64,7 +64,7 @@ def draw(figure: Figure, data: Data) -> None:
             ax.set_axis_off()
             continue
         members = data[name].table
-        dot = (260 / members["resolution"].max()) ** 2
+        dot = (310 / members["resolution"].max()) ** 2
         ternary = rps3.plots.plot_neutral_ensemble(members, ax=ax, s=dot)
         ternary.set_title(f"({name}) d_rrp = {d_rrp:g}, d_pps = {d_pps:g}", fontsize="medium")
 
