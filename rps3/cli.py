@@ -1,7 +1,6 @@
 """The `rps3` command. Each subcommand is the function `command` of a module in `commands/`."""
 
 import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -45,8 +44,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_options)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"rps3.commands.{name}") is not None:
-            app.command(name)(importlib.import_module(f"rps3.commands.{name}").command)
+        app.command(name)(importlib.import_module(f"rps3.commands.{name}").command)
     return app
 
 

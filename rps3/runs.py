@@ -55,21 +55,20 @@ def run(
     kept on disk and the Dataset is in memory. With it, the run goes to that folder, can be
     resumed, and the Dataset reads its frames on demand. `checkpoint_every` is in seconds.
     """
-    import xarray
-
     loaded = load_scenario(scenario, **overrides)
     options = checked_options(movie, palette, checkpoint_every)
     ready = Run(loaded, loaded.build())
     if out is not None:
         folder = Path(out).expanduser()
         run_into(folder, ready, options, overwrite=overwrite)
-        return xarray.open_dataset(folder / RUN_FILE, engine="h5netcdf")
+        return _open_dataset(folder)
     if movie:
         raise ValueError("movie needs a folder to go to: give out as well")
     checks.require_memory(ready.recorded_bytes, "holding every frame (give out= to stream them)")
     with tempfile.TemporaryDirectory(prefix="rps3-") as scratch:
         ready.record(Path(scratch), __version__, _silent)
-        dataset = xarray.load_dataset(Path(scratch) / RUN_FILE, engine="h5netcdf")
+        with _open_dataset(Path(scratch)) as dataset:
+            dataset.load()
     dataset.encoding.pop("source", None)
     return dataset
 
@@ -87,11 +86,17 @@ def resume(
 
     The numbers equal those of an unbroken run, bit for bit.
     """
-    import xarray
-
     path = run_folder(folder)
     resume_in(path, until, checked_options(movie, palette, checkpoint_every))
-    return xarray.open_dataset(path / RUN_FILE, engine="h5netcdf")
+    return _open_dataset(path)
+
+
+def _open_dataset(folder: Path) -> "xarray.Dataset":
+    import xarray
+
+    # With its default lock, xarray shares one handle among all who open a path, and would show
+    # a run as it was before a resume. h5py has a lock of its own.
+    return xarray.open_dataset(folder / RUN_FILE, engine="h5netcdf", lock=False)
 
 
 def run_into(folder: Path, ready: Run, options: Options, *, overwrite: bool) -> None:

@@ -45,7 +45,9 @@ def line_colours(rule: Rule, palette: str = "paper") -> np.ndarray:
     """The species' colours, with the brightest darkened until a thin line shows on white."""
     colours = species_colours(rule, palette)
     luminance = colours @ [0.2126, 0.7152, 0.0722]
-    return colours * (0.58 / np.maximum(luminance, 0.58))[:, None] ** 1.5
+    # Darkened further, the colour-blind yellow would pass for its vermilion.
+    limit = 0.58 if palette == "paper" else 0.8
+    return colours * (limit / np.maximum(luminance, limit))[:, None] ** 1.5
 
 
 def shrink(field: np.ndarray, most: int) -> np.ndarray:

@@ -92,22 +92,23 @@ class Run:
         """Run to the end, or to a stop signal, keeping `folder` ready to be resumed."""
         model, schedule = self.model, self.schedule
         first = schedule.next_row(model.t)
-        with Recorder(folder, self.scenario, model, version) as recorder, StopRequest() as stop:
-            saver = _Saver(folder, model, recorder, stop, checkpoint_every)
+        with Recorder(folder, self.scenario, model, version) as recorder:
             if first == 0:
                 recorder.create()
             else:
                 recorder.rewind(first, schedule.frames_in(first))
-            for outdated in (PICTURE, MOVIE):
-                (folder / outdated).unlink(missing_ok=True)
-            for row in range(first, schedule.last_row + 1):
-                while model.t < schedule.time(row):
-                    saver.advance(schedule.time(row))
-                    progress(model.t, schedule.until)
-                self._take(row, recorder)
-                if row == schedule.fork_row:
-                    model.save(folder / FORK_CHECKPOINT)
-            saver.save(finished=True)
+            with StopRequest() as stop:
+                saver = _Saver(folder, model, recorder, stop, checkpoint_every)
+                for outdated in (PICTURE, MOVIE):
+                    (folder / outdated).unlink(missing_ok=True)
+                for row in range(first, schedule.last_row + 1):
+                    while model.t < schedule.time(row):
+                        saver.advance(schedule.time(row))
+                        progress(model.t, schedule.until)
+                    self._take(row, recorder)
+                    if row == schedule.fork_row:
+                        model.save(folder / FORK_CHECKPOINT)
+                saver.save(finished=True)
         if schedule.fork_row is None:
             (folder / FORK_CHECKPOINT).unlink(missing_ok=True)
 

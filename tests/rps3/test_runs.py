@@ -138,6 +138,7 @@ class TestFolders:
         with rps3.run(small("patch"), out=tmp_path) as before:
             with rps3.resume(tmp_path, until=5) as after:
                 assert np.array_equal(after["field"][:4], before["field"])
+            assert len(xr.load_dataset(tmp_path / "run.nc")["t"]) == 6
             assert (len(before["t"]), len(after["t"])) == (4, 6)
 
     def test_what_cannot_be_resumed_is_refused_and_left_whole(self, tmp_path):
