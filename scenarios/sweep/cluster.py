@@ -1,8 +1,11 @@
 """Workers of a dask.distributed scheduler. They need rps3, and no disk in common with us."""
 
+import pickle
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import cache
+from importlib import metadata
 from typing import Any
 
 from scenarios.sweep.pool import WorkerDied
@@ -43,6 +46,7 @@ class DaskWorkers:
         return max(MIN_TASKS, 3 * self._threads)
 
     def submit(self, function: Callable[[Any], Any], argument: Any) -> Future[Any]:
+        import cloudpickle
         from distributed import KilledWorker
 
         outcome: Future[Any] = Future()
@@ -62,7 +66,9 @@ class DaskWorkers:
             self._under_way.discard(task)
 
         self._require_scheduler()
-        task = self._client.submit(function, argument, pure=False)
+        # Sealed, so that dask neither walks through it nor imports the models on its scheduler.
+        call = cloudpickle.dumps((function, argument))
+        task = self._client.submit(rps3_runs, call, _installed_version(), pure=False)
         self._under_way.add(task)
         task.add_done_callback(relay)
         return outcome
@@ -76,6 +82,19 @@ class DaskWorkers:
     def _require_scheduler(self) -> None:
         if self._client.status != "running":
             raise OSError("the scheduler is gone; start it again and repeat the sweep")
+
+
+def rps3_runs(call: bytes, version: str) -> Any:
+    """The task, by the name that dask's dashboard shows."""
+    if _installed_version() != version:
+        raise ValueError(f"a worker has rps3 {_installed_version()}, not {version}")
+    function, argument = pickle.loads(call)
+    return function(argument)
+
+
+@cache
+def _installed_version() -> str:
+    return next((found.version for found in metadata.distributions(name="rps3")), "uninstalled")
 
 
 def _connect(address: str) -> Any:

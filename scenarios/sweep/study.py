@@ -18,7 +18,7 @@ from scenarios.sweep.measures import measure_names
 from scenarios.sweep.points import Values, list_points
 from scenarios.sweep.summary import SINGLE_SURVIVOR, SUMMARY_COLUMNS
 from scenarios.sweep.task import Batch, Run, release
-from scenarios.sweep.values import MAX_RUNS, plain
+from scenarios.sweep.values import MAX_RUNS, plain, respelt
 
 MAX_SERIES_ROWS = 10**8
 MAX_SERIES_ROWS_A_RUN = 10**6
@@ -51,7 +51,7 @@ class _Setup:
             parameters["initial"] = read_start(start, rule)
         elif isinstance(start, str):
             checks.choice("initial", start, NAMED)
-        content = {name: _content(value) for name, value in parameters.items()}
+        content = {name: _content(respelt(name, value)) for name, value in parameters.items()}
         content |= {"model": scenario.model, "until": plain(scenario.until)}
         return cls(replace(scenario, parameters=parameters), rule, content)
 
@@ -87,6 +87,7 @@ class Study:
         return len(self.points) * self.replicates
 
     def _point(self, values: Values) -> Point:
+        values = {name: respelt(name, value) for name, value in values.items()}
         structure = {name: values[name] for name in _STRUCTURAL if name in values}
         if (setup := self._setups.get(key := repr(structure))) is None:
             setup = self._setups[key] = _Setup.of(load_scenario(self.scenario, **structure))

@@ -15,7 +15,9 @@ from scenarios.sweep.values import NUMBER, require_one_kind, require_run_limit
 
 SEPARATORS = ";\t|,"  # The comma is last: in a single column it is a decimal mark.
 MAX_LINES_ABOVE_HEADER = 50
+FOR_THE_READER = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
+_COMMENT = re.compile(r"#(\s|$)")  # but not a spreadsheet's #DIV/0!
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:([,.])\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 
@@ -30,14 +32,14 @@ def read_table(path: Path, known: Collection[str]) -> list[dict[str, Any]]:
     try:
         separator, header_line = _find_header(text, known)
         (_, header), *rows = (row for row in _rows(text, separator) if row[0] >= header_line)
-        columns = _columns((header_line, header), rows, known)
         # Two exports joined into one file repeat their header.
-        rows = [row for row in rows if row[1] != header]
+        rows = [row for row in rows if row[1] != header and not _COMMENT.match(row[1][0])]
+        columns = _columns((header_line, header), rows, known)
         if not rows:
             raise ValueError(f"line {header_line}: no parameter sets follow the header")
         require_run_limit(len(rows))
         numbers = _NumberStyle.of(rows, trust_points=separator == "," or len(header) == 1)
-        points = [_point(row, columns, numbers) for row in rows]
+        points = [_point(row, columns, len(header), numbers) for row in rows]
         for name in columns.values():
             values = [point[name] for point in points]
             require_one_kind(name, values, [f"line {line}: " for line, _ in rows])
@@ -55,7 +57,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            if cells:
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
@@ -67,7 +69,7 @@ def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
     candidates = []
     for separator in SEPARATORS:
         for line, cells in itertools.islice(_rows(text, separator), MAX_LINES_ABOVE_HEADER):
-            names = sum(match_name(cell, known) in known for cell in cells)
+            names = sum(match_name(_heading(cell), known) in known for cell in cells)
             if not any(map(NUMBER.match, cells)) or names:
                 candidates.append(((names, len(cells)), separator, line))
     if not candidates:
@@ -76,11 +78,17 @@ def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
     return separator, line
 
 
+def _heading(cell: str) -> str:
+    return cell.lstrip("# ")  # numpy.savetxt writes its header as a comment
+
+
 def _columns(header: Row, rows: list[Row], known: Collection[str]) -> dict[int, str]:
-    """The parameter in each column. A column without a name is empty, or numbers the rows."""
+    """The parameter in each column. A column without a name is empty or numbers the rows."""
     line, cells = header
     columns: dict[int, str] = {}
-    for index, cell in enumerate(cells):
+    for index, cell in enumerate(map(_heading, cells)):
+        if cell.lower() in FOR_THE_READER and cell not in known:
+            continue
         if cell:
             try:
                 name = require_name(cell, known)
@@ -93,6 +101,8 @@ def _columns(header: Row, rows: list[Row], known: Collection[str]) -> dict[int, 
         below = [row[index] for _, row in rows if index < len(row) and row[index]]
         if below and not (index == 0 and all(cell.isdecimal() for cell in below)):
             raise ValueError(f"line {line}: column {index + 1} has values but no name; name it")
+    if not columns:
+        raise ValueError(f"line {line}: no column names a parameter, such as d_p")
     return columns
 
 
@@ -131,11 +141,11 @@ class _NumberStyle:
         return parse_value(cell)
 
 
-def _point(row: Row, columns: dict[int, str], numbers: _NumberStyle) -> dict[str, Any]:
+def _point(row: Row, columns: dict[int, str], width: int, numbers: _NumberStyle) -> dict[str, Any]:
     line, cells = row
-    if len(cells) > max(columns) + 1:
+    if len(cells) > width:
         raise ValueError(
-            f"line {line}: {len(cells)} cells stand under {max(columns) + 1} names; put a value "
+            f"line {line}: {len(cells)} cells stand under {width} names; put a value "
             "that holds a comma in quotes, or separate the columns by semicolons"
         )
     point = {}

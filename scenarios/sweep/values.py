@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from abm import checks
-from abm.text import parse_value
+from abm.rule import bundled_rules
+from abm.starts import NAMED
+from abm.text import match_name, parse_value
 
 MAX_RUNS = 1_000_000
 
@@ -41,6 +43,15 @@ def plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value
+
+
+def respelt(name: str, value: Any) -> Any:
+    """A choice such as "Closed " in the one way that models spell it. A file keeps its name."""
+    if not isinstance(value, str):
+        return value
+    if name in ("initial", "rule"):
+        return match_name(value, [*NAMED, *bundled_rules()])
+    return value.strip().lower()
 
 
 def is_number(value: Any) -> bool:

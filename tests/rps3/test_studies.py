@@ -87,6 +87,13 @@ def test_a_seed_depends_on_the_sweeps_seed_the_parameters_and_the_replicate_alon
     assert not set(alone) & {*seeds(d_p=2, seed=2), *seeds(d_p=2, d_e=3)}
 
 
+def test_letter_case_makes_no_other_point():
+    lattice = {"model": "lattice", "until": 0, "size": 4, "seed": 1}
+    table = sweep(lattice, {"boundary": "closed,CLOSED", "initial": [" Random"]})
+    assert table[["boundary", "initial"]].values.tolist() == [["closed", "random"]]
+    assert table["seed"][0] == sweep(lattice, boundary="Closed", initial="random")["seed"][0]
+
+
 def test_seeds_never_change():
     """Stored studies are extended and rerun by later versions."""
     assert sweep(TINY, {"d_p": [2]}, replicates=2)["seed"].tolist() == [

@@ -70,7 +70,12 @@ def is_gone(process):
 
 
 @pytest.mark.parametrize(
-    ("number", "workers"), [(signal.SIGKILL, 2), (signal.SIGINT, 2), (signal.SIGTERM, 1)]
+    ("number", "workers"),
+    [
+        (signal.SIGKILL, 2),
+        (signal.SIGINT, 2),
+        pytest.param(signal.SIGTERM, 1, marks=pytest.mark.slow),
+    ],
 )
 def test_a_stopped_sweep_keeps_its_runs_and_leaves_no_worker(start, tmp_path, number, workers):
     out = tmp_path / "out"
