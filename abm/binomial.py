@@ -13,9 +13,11 @@ from abm.streams import log, uniform, word
 
 SMALL = 6.0
 TERMS = 24  # beyond them lies less than 1e-8 of a binomial whose mean is SMALL
+F32 = np.float32
+kernel = njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def binomial(
     out: np.ndarray, trials: np.ndarray, chances: np.ndarray, key: np.uint64, first: int, count: int
 ) -> None:
@@ -26,9 +28,8 @@ def binomial(
         small += (mean > 0.0) & (mean <= SMALL)
         large += mean > SMALL
         out[i] = 0.0
-    for i in range(count if small else 0):
-        p = min(chances[i], 1.0 - chances[i])
-        out[i] = _by_inversion(trials[i], p, uniform(word(key, first + i)))
+    if small:
+        _by_inversion(out, trials, chances, key, first, count)
     for i in range(count if large else 0):
         p = min(chances[i], 1.0 - chances[i])
         drawn = _by_normal(trials[i], p, word(key, first + i))
@@ -38,20 +39,43 @@ def binomial(
         out[i] = trials[i] - drawn if chances[i] > 0.5 else drawn
 
 
-@njit(inline="always")
-def _by_inversion(n: float, p: float, u: float) -> float:
-    # (1 − p)ⁿ, as the 32nd power of a short series.
-    x = max(n * log(1.0 - p), -9.0) / 32
-    term = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
-    for _ in range(5):
-        term *= term
-    odds = p / (1.0 - p)
-    most, drawn = (n + 1.0) * odds, 0.0
-    for k in range(1, TERMS + 1):
-        u -= term
-        drawn = float(k) if u > 0.0 else drawn
-        term *= most * (1.0 / k) - odds
-    return drawn
+@kernel
+def _by_inversion(
+    out: np.ndarray, trials: np.ndarray, chances: np.ndarray, key: np.uint64, first: int, count: int
+) -> None:
+    """Short loops over the lanes, since one long chain of dependent steps would stall."""
+    lanes = np.empty((5, count), dtype=F32)
+    left, term, odds, most, drawn = lanes[0], lanes[1], lanes[2], lanes[3], lanes[4]
+    for i in range(count):
+        out[i] = trials[i] * log(1.0 - min(chances[i], 1.0 - chances[i]))
+    for i in range(count):
+        # The chance of none, as the 32nd power of a short series.
+        x = max(out[i], -9.0) / 32
+        y = x * x
+        none = 1 + x + y * (1 / 2 + x * (1 / 6) + y * (1 / 24 + x * (1 / 120) + y * (1 / 720)))
+        for _ in range(5):
+            none *= none
+        p = min(chances[i], 1.0 - chances[i])
+        # Taking it off in double precision keeps rare events exact.
+        left[i] = uniform(word(key, first + i)) - none if trials[i] * p <= SMALL else -1.0
+        term[i], odds[i], drawn[i] = none, F32(p) / F32(1.0 - p), 0
+        most[i] = F32(trials[i] + 1.0) * odds[i]
+    for k in range(1, TERMS, 4):
+        inverses = (F32(1 / k), F32(1 / (k + 1)), F32(1 / (k + 2)), F32(1 / (k + 3)))
+        going = False
+        for i in range(count):
+            rest, chance, tally = left[i], term[i], drawn[i]
+            for inverse in inverses:
+                tally += F32(1) if rest > 0 else F32(0)
+                # The floor keeps slow denormal numbers out.
+                chance = max(chance * (most[i] * inverse - odds[i]), F32(1e-20))
+                rest -= chance
+            left[i], term[i], drawn[i] = rest, chance, tally
+            going |= rest > 0
+        if not going:
+            break
+    for i in range(count):
+        out[i] = drawn[i]
 
 
 @njit(inline="always")
@@ -67,7 +91,7 @@ def _by_normal(n: float, p: float, bits: np.uint64) -> float:
     return np.rint(n * p + spread * z + skew * (z * z - 1.0))
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def hypergeometric(
     out: np.ndarray,
     good: np.ndarray,

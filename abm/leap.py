@@ -97,7 +97,9 @@ class Leaper:
         passes = self.passes[::-1] if backward else self.passes
         for each, stream in zip(passes, words(key, len(passes)), strict=True):
             parts = max(1, min(thread_count(), each.groups // GROUPS_PER_THREAD))
-            shares = pairwise(each.groups * part // parts for part in range(parts + 1))
+            # Whole rows of lanes, so that each group meets the same instructions in any split.
+            size = math.ceil(each.groups / parts / leap_kernel.LANES) * leap_kernel.LANES
+            shares = pairwise([*range(0, each.groups, size), each.groups])
             where, rest = (planes, each.row_starts, each.columns), each.arguments(step)
             in_parallel(each.kernel, [(*where, *share, stream, *rest) for share in shares])
 

@@ -1,7 +1,7 @@
 """One leap of groups of patches that share no patch, a group to a vector lane.
 
 A group's counts are copied into rows of lanes: row `place · species + s` is species s of the patch
-at that place. Group q takes word q of each stream, so threads can split the groups anywhere.
+at that place. Group q takes word q of each stream, whichever thread moves it.
 """
 
 import numpy as np
@@ -95,7 +95,9 @@ def react(
         count = min(LANES, stop - first)
         _locate(sites, row_starts, columns, first, count)
         _copy(planes, rows, sites, count, False)
-        _copy(planes, middle, sites, count, False)
+        for row in range(len(rows)):
+            for i in range(count):
+                middle[row, i] = rows[row, i]
         _means(means, rows, terms, weights, count)
         for channel in range(len(changes)):
             _add(middle, changes[channel], 0.5, means[channel], count)
@@ -106,7 +108,7 @@ def react(
                 used = -changes[channel, row]
                 if used > 0:
                     for i in range(count):
-                        trials[i] = min(trials[i], np.floor(rows[row, i] / used))
+                        trials[i] = min(trials[i], np.floor((rows[row, i] + 0.5) * (1 / used)))
             for i in range(count):
                 chances[i] = min(means[channel, i] / max(trials[i], 1.0), 1.0)
             binomial(fired, trials, chances, word(key, channel), first, count)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from abm import checks
 from abm.table import ReactionTable
-from abm.text import read_toml
+from abm.text import parse_number, read_toml
 
 MAX_SPECIES = 16
 MAX_REACTIONS = 512
@@ -22,7 +22,8 @@ RESERVED = frozenset(
     confidence description dt dtype empty error exchange extinction_time first_loss_time free
     frequencies hopping initial interval log method model noise order out parameters progress radius
     replicate replicates resolution rng rule samples scenario seed self size species survivor times
-    until vary workers checkpoint_every frame_interval movie overwrite palette""".split()  # noqa: SIM905
+    until vary workers checkpoint_every frame_interval movie overwrite palette capacities
+    noisy_field coarse_graining figure""".split()  # noqa: SIM905
 )
 _NAME = re.compile(r"[^\W\d]\w{0,39}")
 
@@ -83,8 +84,8 @@ class Rule:
             raise ValueError(f"reaction {checks.brief(text)}: {error}") from None
 
     def _parse_rate(self, text: str, rate_names: list[str]) -> str | float:
-        if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
-            return checks.rate("its rate", float(text))
+        if _NAME.fullmatch(text) is None and (number := parse_number(text)) is not None:
+            return checks.rate("its rate", number)
         if not _NAME.fullmatch(text):
             raise ValueError(f"its rate must be one number or one name, not {checks.brief(text)}")
         if text.casefold() in RESERVED or text in ("t", "n") or text in self.species:
