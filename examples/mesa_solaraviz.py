@@ -18,7 +18,8 @@ CONTROLS = START | {
 
 
 def portray(player: rps3.Player) -> AgentPortrayalStyle:
-    return AgentPortrayalStyle(color=COLOURS[player.model.species[player.species]], marker="s")
+    colour = COLOURS[player.model.species[player.species]]
+    return AgentPortrayalStyle(color=colour, marker="s", size=130)
 
 
 page = SolaraViz(

@@ -32,6 +32,11 @@ d_p = 8
 exchange = 1
 initial = "quadrants"
 """
+IMAGES_AS_TEXT = """all => all.filter(i => i.complete && i.naturalWidth).map(image => {
+    const canvas = document.createElement("canvas");
+    canvas.getContext("2d").drawImage(image, 0, 0, 300, 150);
+    return canvas.toDataURL();
+})"""
 EXAMPLE = Path(__file__).parents[2] / "examples" / "mesa_solaraviz.py"
 
 
@@ -233,16 +238,11 @@ def test_mesas_solaraviz_steps_and_resets_the_lattice(context):
         page = tab.page
 
         def pictures():
-            return page.locator("img.widget-image").evaluate_all(
-                "all => Promise.all(all.map(async i => (await (await fetch(i.src)).blob()).size))"
-            )
+            return page.locator("img.widget-image").evaluate_all(IMAGES_AS_TEXT)
 
-        eventually(lambda: len(pictures()) == 2)
-        start = pictures()[0]
+        start = eventually(lambda: len(shown := pictures()) == 2 and shown)
         page.get_by_role("button", name="Step").click()
-        page.get_by_text("Step: 1").wait_for()
-        eventually(lambda: pictures()[0] != start)
+        eventually(lambda: len(set(pictures()) - set(start)) == 2)
         page.get_by_role("button", name="Reset").click()
-        page.get_by_text("Step: 0").wait_for()
-        eventually(lambda: pictures()[0] == start)
+        eventually(lambda: pictures() == start)
         tab.close()

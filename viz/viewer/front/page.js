@@ -233,7 +233,7 @@ module.exports = {
     savePicture() {
       if (!this.frame || !this.frame.rows) return;
       const caption = `t = ${this.frame.t.toFixed(2)}, seed ${this.state.values.seed}`;
-      const canvas = composePicture(this.panes, this.state.species, caption, this.drawPane);
+      const canvas = composePicture(this.panes, this.state, caption, this.drawPane);
       canvas.toBlob((blob) => saveFile(`${this.state.name}.png`, blob));
     },
   },

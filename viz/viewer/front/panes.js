@@ -61,10 +61,11 @@ function drawShares(sheet, rows, side, span, species) {
 }
 
 /** The panes side by side with their titles, a legend and the time, on a new canvas. */
-function composePicture(panes, species, caption, draw) {
+function composePicture(panes, { species, aspect }, caption, draw) {
   const [side, gap, em] = [768, 24, 24];
+  const height = Math.round(side / aspect);
   const canvas = document.createElement("canvas");
-  Object.assign(canvas, { width: panes.length * (side + gap) + gap, height: side + 5 * em });
+  Object.assign(canvas, { width: panes.length * (side + gap) + gap, height: height + 5 * em });
   const pen = canvas.getContext("2d");
   pen.fillStyle = INK.card;
   pen.fillRect(0, 0, canvas.width, canvas.height);
@@ -72,16 +73,19 @@ function composePicture(panes, species, caption, draw) {
   panes.forEach((pane, i) => {
     pen.setTransform(1, 0, 0, 1, gap + i * (side + gap), 2.5 * em);
     label(pen, pane.label, 0, -1.1 * em, INK.text, "left");
-    draw({ pen, width: side, height: side, em }, pane.key);
+    draw({ pen, width: side, height, em }, pane.key);
   });
   pen.resetTransform();
   const y = canvas.height - 1.25 * em;
   let x = gap + em / 2;
-  for (const { name, colour } of species) {
-    dot(pen, [x, y], em / 2.2, colour, INK.muted);
-    label(pen, name, x + 0.8 * em, y, INK.text, "left");
-    x += pen.measureText(name).width + 2.2 * em;
-  }
   label(pen, caption, canvas.width - gap, y, INK.text, "right");
+  const needed = species.reduce((sum, { name }) => sum + pen.measureText(name).width + 2.2 * em, 0);
+  const size = em * Math.min(1, (canvas.width - 2 * gap - pen.measureText(caption).width) / needed);
+  pen.font = `${size}px Roboto, system-ui, sans-serif`;
+  for (const { name, colour } of species) {
+    dot(pen, [x, y], size / 2.2, colour, INK.muted);
+    label(pen, name, x + 0.8 * size, y, INK.text, "left");
+    x += pen.measureText(name).width + 2.2 * size;
+  }
   return canvas;
 }
