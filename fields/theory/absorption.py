@@ -10,6 +10,7 @@ import numpy as np
 
 from fields.theory.master_equation import Chain
 
+_FEW_STATES = 12  # are censored one by one; more are split in two
 _MOST_WORK = 7e10  # the sum of the levels' cubed sizes: about half a minute
 
 
@@ -19,8 +20,14 @@ def _leave(within: np.ndarray, outward: np.ndarray) -> np.ndarray:
     `within` and `outward` hold rates, except that the last column of `outward` is the time
     that passes for each unit of time spent in the state. Moves from a state to itself don't count.
     """
-    if len(within) == 1:
-        return outward / outward[0, :-1].sum()
+    if len(within) <= _FEW_STATES:
+        rows = np.hstack([within, outward])
+        for state, row in enumerate(rows):
+            row[state] = 0
+            row /= row[:-1].sum()
+            rows += rows[:, state, None] * row
+            rows[:, state] = 0
+        return rows[:, len(within) :]
     half = len(within) // 2
     rest = len(within) - half
     first = _leave(within[:half, :half], np.hstack([within[:half, half:], outward[:half]]))

@@ -1,6 +1,7 @@
 """The ensemble H: every fixed point that some polarizing rates make neutrally stable."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,10 @@ def draw(figure: Figure, data: Data) -> None:
             continue
         members = data[name].table
         dot = (310 / members["resolution"].max()) ** 2
-        ternary = rps3.plots.plot_neutral_ensemble(members, ax=ax, s=dot)
+        ternary: Any = rps3.plots.plot_neutral_ensemble(members, ax=ax, s=dot)
+        if name != "g":  # one panel carries the scale for all
+            for axis in (ternary.taxis, ternary.laxis, ternary.raxis):
+                axis.set_ticks([])
         ternary.set_title(f"({name}) d_rrp = {d_rrp:g}, d_pps = {d_pps:g}", fontsize="medium")
 
 

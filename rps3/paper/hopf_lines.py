@@ -13,7 +13,7 @@ EQUAL = {"d_rrp": 1.0, "d_pps": 1.0, "d_ssr": 1.0}
 RATES = {name: EQUAL | {"d_rrs": rate} for name, rate in D_RRS.items()}
 RATES["u"] = {"d_rrp": 0.1, "d_pps": 0.5, "d_ssr": 1.0, "d_rrs": 0.2}
 STEPS = {"tiny": 5, "default": 100, "full": 300}
-CYCLES = {"tiny": 1, "default": 10, "full": 100}
+CYCLES = {"tiny": 1, "default": 5, "full": 100}
 
 
 def bifurcations(job: Job, rates: dict[str, float], steps: int) -> pd.DataFrame:
