@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import rps3
-from rps3.paper import Data, Finding, Job, Panel, Size, claim, grids, verdict, within
+from rps3.paper import Data, Finding, Job, Panel, Size, above, claim, grids, within
 
 TITLE = "Fig. 9: wavelength and speed against Ginzburg-Landau"
 EXCHANGE = {"a": 1, "b": 2, "c": 4}
@@ -19,17 +19,24 @@ SIZES = {
     "full": (512, 400, [7, 8, 9, 10, 11, 12, 13, 14]),
 }
 ACCURACY = 0.01  # of `measure_spiral`, relative
+LARGE = [20, 40, 100, 1000]  # ε, for the limit of the speed
 LOW, HIGH = 1.55, 1.60
 
 
 def panels(size: Size) -> list[Panel]:
     side, until, powers = SIZES[size]
-    d_ps, made = [1.2**power for power in powers], []
-    for name, exchange in EXCHANGE.items():
-        model = {"size": side, "exchange": exchange, "method": "ssprk4"}
-        cost = sum(grids.seconds(model | {"d_p": d_p}, until + 10) for d_p in d_ps)
-        made.append(Panel(name, spirals, {"model": model, "until": until, "d_ps": d_ps}, cost))
-    return made
+
+    def panel(name: str, cases: list[tuple[float, float, float]], side: int) -> Panel:
+        runs = [
+            [{"size": side, "exchange": exchange, "d_p": d_p, "method": "ssprk4"}, t]
+            for exchange, d_p, t in cases
+        ]
+        return Panel(name, spirals, {"runs": runs}, sum(grids.seconds(*run) for run in runs))
+
+    made = [panel(n, [(g, 1.2**k, until) for k in powers], side) for n, g in EXCHANGE.items()]
+    # γ₂ grows with ε here, or the wave would shrink below the grid's reach.
+    large = [(epsilon / 6, 1 + epsilon, 10 * until / epsilon) for epsilon in LARGE[-len(powers) :]]
+    return [*made, panel("d", large, max(side // 2, 64))]
 
 
 def note(size: Size) -> str:
@@ -37,50 +44,59 @@ def note(size: Size) -> str:
     grid = "The paper's own grid, 512²," if side == 512 else f"Not coarsened, but {side}² for 512²,"
     return (
         f"{grid} from the quadrants to t = {until}. Lines: the prediction, with the wavelength "
-        "divided by the mean μ of each γ₂. Lengths are in cells."
+        "divided by the mean μ of each γ₂. Lengths are in cells. The black points, on half the "
+        "grid and with γ₂ = ε/6, follow the factors to large ε."
     )
 
 
-def spirals(job: Job, model: grids.Keywords, until: float, d_ps: list[float]) -> pd.DataFrame:
-    def measure(d_p: float) -> list[dict[str, Any]]:
-        field = rps3.FieldModel(**model, d_p=d_p, initial="quadrants", rng=job.seed)
+def spirals(job: Job, runs: list[tuple[grids.Keywords, float]]) -> pd.DataFrame:
+    def measure(run: tuple[grids.Keywords, float]) -> list[dict[str, Any]]:
+        model, until = run
+        field = rps3.FieldModel(**model, initial="quadrants", rng=job.seed)
         found = []
         for t in grids.late_times(until)[::2]:
             field.advance(t - field.t)
-            found.append(rps3.measure_spiral(field, timed=t == until))
+            found.append(rps3.measure_spiral(field, timed=len(found) == 2))
         lengths = pd.Series([spiral.wavelength for spiral in found], dtype=float)
-        theory = rps3.theory.ginzburg_landau(exchange=model["exchange"], d_p=d_p)
-        row = {"exchange": model["exchange"], "epsilon": d_p - 1, "wavelength": lengths.mean()}
+        row = {"exchange": model["exchange"], "epsilon": model["d_p"] - 1}
+        row |= {"wavelength": lengths.mean(), "speed": found[-1].speed or math.nan}
         row["relative_error"] = math.hypot(lengths.std() / lengths.mean(), ACCURACY)
-        row["speed"] = found[-1].speed or math.nan
+        theory = rps3.theory.ginzburg_landau(exchange=model["exchange"], d_p=model["d_p"])
         row |= {"predicted_wavelength": theory.wavelength, "predicted_speed": theory.speed}
-        return [row | {"mu": theory.wavelength / row["wavelength"]}]
+        row["mu"] = theory.wavelength / row["wavelength"]
+        return [row | {"speed_factor": theory.speed / row["speed"]}]
 
-    return job.each(d_ps, measure)
+    return job.each(runs, measure)
 
 
 def draw(figure: Figure, data: Data) -> None:
-    figure.set_size_inches(11, 4.2)
-    lengths, speeds, factors = figure.subplots(1, 3)
-    factors.axhspan(LOW, HIGH, color="0.88", label="the paper's range")
+    figure.set_size_inches(10, 7.4)
+    (lengths, speeds), (mus, factors) = figure.subplots(2, 2)
+    mus.axhspan(LOW, HIGH, color="0.88", label="the paper's range")
     for name in data.done:
-        table, colour = data[name].table, f"C{data.names.index(name)}"
-        x, points = table.epsilon, {"color": colour, "fmt": "o", "markersize": 4}
-        lengths.plot(x, table.predicted_wavelength / table.mu.mean(), color=colour)
-        speeds.plot(x, table.predicted_speed, color=colour)
-        for ax, y in ((lengths, table.wavelength), (speeds, table.speed), (factors, table.mu)):
-            ax.errorbar(x, y, y * table.relative_error, label=f"γ₂ = {EXCHANGE[name]}", **points)
+        table = data[name].table
+        plots = {"mu": mus, "speed_factor": factors}
+        colour, label = "k", "γ₂ = ε/6"
+        if name in EXCHANGE:
+            colour, label = f"C{data.names.index(name)}", f"γ₂ = {EXCHANGE[name]}"
+            lengths.plot(table.epsilon, table.predicted_wavelength / table.mu.mean(), color=colour)
+            speeds.plot(table.epsilon, table.predicted_speed, color=colour)
+            plots |= {"wavelength": lengths, "speed": speeds}
+        for column, ax in plots.items():
+            y, error = table[column], table[column] * table.relative_error
+            ax.errorbar(table.epsilon, y, error, fmt="o", ms=4, color=colour, label=label)
     lengths.set(xlabel="ε", ylabel="wavelength", ylim=(0, None))
     speeds.set(xlabel="ε", ylabel="speed", ylim=(0, None))
-    factors.set(xlabel="ε", ylabel="μ = predicted / measured wavelength")
-    factors.legend()
+    for ax, label in ((mus, "wavelength, μ"), (factors, "speed")):
+        ax.set(xlabel="ε", ylabel=f"predicted / measured {label}", xlim=(2, 1500), xscale="log")
+    mus.legend(loc="lower right")
 
 
 @claim("The predicted wavelength is μ times the measured one", paper="μ = 1.55 to 1.60")
 def mu_in_range(data: Data) -> Finding:
     """At each γ₂, the mean μ over ε agrees with the range within its error: the measure's 1 % and
     the scatter of three late snapshots. It differs if one is clearly outside."""
-    groups = data.table().groupby("exchange")
+    groups = data.table(*EXCHANGE).groupby("exchange")
     mu = groups.mu.mean()
     errors = mu * groups.relative_error.mean()
     measured = f"μ = {grids.listed(mu, '.3f')} at γ₂ = 1, 2, 4"
@@ -91,26 +107,29 @@ def mu_in_range(data: Data) -> Finding:
 def mu_is_constant(data: Data) -> Finding:
     """At each γ₂, μ varies over ε by no more than the width of the paper's range, 0.05, plus one
     error. It differs if it clearly varies by more."""
-    table = data.table().dropna(subset="mu")
-    groups = table.groupby("exchange")
-    spread = (groups.mu.max() - groups.mu.min()).where(groups.size() > 1)
-    spread = spread.reindex(EXCHANGE.values())
-    errors = np.sqrt(2) * (groups.mu.mean() * groups.relative_error.mean()).reindex(spread.index)
-    span = f"ε = {table.epsilon.min():.1f} to {table.epsilon.max():.1f}"
-    measured = f"μ varies by {grids.listed(spread, '.3f')} over {span}"
-    return Finding(measured, grids.listed(errors, ".3f"), within(spread, errors, 0, HIGH - LOW))
+    spreads, errors = np.full((2, len(EXCHANGE)), np.nan)
+    for place, name in enumerate(EXCHANGE):
+        rows = data[name].table.dropna(subset="mu").sort_values("mu")
+        if len(rows) > 1:
+            ends = rows.iloc[[0, -1]]
+            spreads[place], errors[place] = (
+                np.ptp(ends.mu),
+                np.hypot(*ends.mu * ends.relative_error),
+            )
+    epsilon = data.table(*EXCHANGE).epsilon
+    span = f"ε = {epsilon.min():.1f} to {epsilon.max():.1f}"
+    measured = f"μ varies by {grids.listed(spreads, '.3f')} over {span}"
+    return Finding(measured, grids.listed(errors, ".3f"), within(spreads, errors, 0, HIGH - LOW))
 
 
 @claim("At large ε the speed's factor is a little below μ", paper="slightly smaller")
 def speed_factor(data: Data) -> Finding:
-    """At the largest ε and each γ₂, predicted over measured speed lies between 0.75μ and μ."""
-    table = data.table().query("epsilon == epsilon.max()")
-    factors = table.predicted_speed / table.speed
-    shares = factors / table.mu
-    inside = shares.between(0.75, 1)
-    outcome = verdict(holds=inside.all(), differs=(shares.notna() & ~inside).any())
-    measured = f"{grids.listed(factors, '.2f')}, where μ = {grids.listed(table.mu, '.2f')}"
-    return Finding(measured, grids.listed(factors * table.relative_error, ".2f"), outcome)
+    """At ε = 1000, predicted over measured speed lies clearly between 0.75μ and μ. It differs if
+    it is clearly outside."""
+    row = data["d"].table.iloc[-1]
+    share, error = row.speed_factor / row.mu, row.speed_factor * row.relative_error
+    measured = f"{row.speed_factor:.2f}, where μ = {row.mu:.2f}"
+    return Finding(measured, f"{error:.2f}", above([share - 0.75, 1 - share], error / row.mu))
 
 
 CLAIMS = [mu_in_range, mu_is_constant, speed_factor]

@@ -1,7 +1,7 @@
 """What the figures in space share: coarsening, cost, the measures and the snapshots."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -127,7 +127,7 @@ def describe_radii(table: pd.DataFrame) -> str:
     )
 
 
-def listed(values: Sequence[float] | pd.Series, form: str = ".0f") -> str:
+def listed(values: Iterable[float], form: str = ".0f") -> str:
     return ", ".join("none" if math.isnan(value) else format(value, form) for value in values)
 
 

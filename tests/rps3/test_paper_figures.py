@@ -160,12 +160,12 @@ def test_fig08_claims():
 
 @pytest.mark.parametrize(
     ("mu", "speed", "expected"),
-    [([1.57, 1.58], 1, HOLDS), ([1.6, 1.9], 1.5, DIFFERS), ([NAN, NAN], NAN, UNDECIDED)],
+    [([1.57, 1.58], 1.5, HOLDS), ([1.6, 1.9], 1, DIFFERS), ([NAN, NAN], NAN, UNDECIDED)],
 )
 def test_fig09_claims(mu, speed, expected):
     rows = {"epsilon": [5, 9], "mu": mu, "relative_error": 0.01}
-    rows |= {"speed": speed, "predicted_speed": 1.5}
-    data = data_of(**{name: rows | {"exchange": g} for name, g in fig09.EXCHANGE.items()})
+    rows |= {"speed_factor": speed}
+    data = data_of(d=rows, **{name: rows | {"exchange": g} for name, g in fig09.EXCHANGE.items()})
     assert {claim(data).verdict for claim in fig09.CLAIMS} == {expected}
 
 
