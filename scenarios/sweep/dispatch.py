@@ -9,7 +9,7 @@ from typing import Any
 from scenarios.sweep.pool import Pool, WorkerDied
 from scenarios.sweep.task import BATCH_SECONDS, Batch, Outcome, Run, run_batch
 
-MAX_BATCH = 2000
+MAX_BATCH = 500
 DEATHS_ALLOWED = 3
 WAKE_SECONDS = 0.5
 

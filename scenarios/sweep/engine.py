@@ -14,7 +14,7 @@ from scenarios.running.stopping import StopRequest
 from scenarios.sweep import folder as files
 from scenarios.sweep.cluster import DaskWorkers
 from scenarios.sweep.dispatch import dispatch
-from scenarios.sweep.frames import Tables
+from scenarios.sweep.frames import Tables, to_frame
 from scenarios.sweep.journal import Journal
 from scenarios.sweep.local import LocalWorkers, ThisProcess
 from scenarios.sweep.pool import Pool
@@ -59,6 +59,8 @@ def carry_out(
         journal.register(study.points)
         asked = (len(study.points), study.replicates)
         done = reused = journal.count_succeeded(asked)
+        if out is not None and done < len(study):
+            (out / files.PICTURE).unlink(missing_ok=True)  # It shows fewer runs.
         exporter = _Exporter(out, journal, record)
         try:
             progress(done, len(study))
@@ -76,7 +78,7 @@ def carry_out(
         pool.close()
         exporter.export()
         with journal.transaction():
-            results = Tables(journal, record).results(asked).to_pandas()
+            results = to_frame(Tables(journal, record).results(asked))
     return Finished(results, record["seed"], reused)
 
 

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from abm.files import atomic_write
 from abm.model import whole_seed
 from scenarios.running.folder import RUN_FILE, sole_use
-from scenarios.sweep.frames import Tables
+from scenarios.sweep.frames import Tables, to_frame
 from scenarios.sweep.journal import Journal
 from scenarios.sweep.study import Study
 from scenarios.sweep.values import as_text
@@ -140,17 +140,16 @@ def export(folder: Path, journal: Journal, record: Record) -> None:
     """Bring the Parquet files up to date with the journal."""
     with journal.transaction():
         tables = Tables(journal, record)
-        with atomic_write(folder / RESULTS) as draft:
-            pq.write_table(tables.results(), draft)
+        _write_parquet(folder / RESULTS, tables.results())
         if record["study"]["series"]:
-            blocks = tables.series()
-            first = next(blocks)
-            with (
-                atomic_write(folder / SERIES) as draft,
-                pq.ParquetWriter(draft, first.schema) as out,
-            ):
-                for block in itertools.chain([first], blocks):
-                    out.write_table(block)
+            _write_parquet(folder / SERIES, tables.series())
+
+
+def _write_parquet(path: Path, blocks: Iterator[pa.Table]) -> None:
+    first = next(blocks)
+    with atomic_write(path) as draft, pq.ParquetWriter(draft, first.schema) as writer:
+        for block in itertools.chain([first], blocks):
+            writer.write_table(block)
 
 
 def read_sweep(folder: Path, *, series: bool) -> pd.DataFrame:
@@ -162,8 +161,7 @@ def read_sweep(folder: Path, *, series: bool) -> pd.DataFrame:
     has_journal = (folder / JOURNAL).exists()
     if exported.exists() and not has_journal:
         return pd.read_parquet(exported)
-    with closing(Journal(folder / JOURNAL if has_journal else None)) as journal:
-        with journal.transaction():
-            tables = Tables(journal, record)
-            table = pa.concat_tables(tables.series()) if series else tables.results()
-        return table.to_pandas()
+    journal = Journal(folder / JOURNAL if has_journal else None)
+    with closing(journal), journal.transaction():
+        tables = Tables(journal, record)
+        return to_frame(tables.series() if series else tables.results())

@@ -1,16 +1,17 @@
 """The tidy tables of a sweep, put together from its journal a block at a time."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from scenarios.sweep.journal import EVERYTHING, Journal
 from scenarios.sweep.values import as_text, is_number
 
-RUNS_A_BLOCK = 500
+RUNS_A_BLOCK = 1000
 SERIES_ROWS_A_BLOCK = 2**17
 _COUNTS = ("n", "size", "capacity")
 
@@ -35,13 +36,12 @@ class Tables:
         )
         self._metadata = {key: str(record[key]) for key in ("format_version", "version", "seed")}
 
-    def results(self, within: tuple[int, int] = EVERYTHING) -> pa.Table:
-        """A row a run."""
+    def results(self, within: tuple[int, int] = EVERYTHING) -> Iterator[pa.Table]:
+        """A row a run, in blocks. There is always one, if only an empty one."""
         cursor = self._journal.rows("outcome, error", within)
-        blocks = [self._results_block([])]
+        yield self._results_block(cursor.fetchmany(RUNS_A_BLOCK))
         while rows := cursor.fetchmany(RUNS_A_BLOCK):
-            blocks.append(self._results_block(rows))
-        return pa.concat_tables(blocks)
+            yield self._results_block(rows)
 
     def _results_block(self, rows: list[Any]) -> pa.Table:
         keys = np.array([row[:3] for row in rows], np.int64).reshape(-1, 3)
@@ -53,7 +53,7 @@ class Tables:
         return pa.table(columns, metadata=self._metadata)
 
     def series(self) -> Iterator[pa.Table]:
-        """A row a run and time, in blocks. There is always one, if only an empty one."""
+        """A row a run and time, in blocks likewise."""
         keys: list[list[int]] = []
         blocks: list[np.ndarray] = []
         held = 0
@@ -84,6 +84,10 @@ class Tables:
         columns = {name: column.take(position) for name, column in self._varied.items()}
         columns |= {name: column.take(position * 0) for name, column in fixed.items()}
         return columns | {"replicate": replicate, "seed": seed}
+
+
+def to_frame(blocks: Iterable[pa.Table]) -> pd.DataFrame:
+    return pa.concat_tables(blocks).to_pandas(use_threads=False)
 
 
 def _column(name: str, values: list[Any]) -> pa.Array:

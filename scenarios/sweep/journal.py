@@ -13,6 +13,7 @@ from scenarios.sweep.task import Outcome, Run
 BUSY_SECONDS = 600  # A reader in another process holds the writer up, and must not stop it.
 
 _SCHEMA = """
+PRAGMA cache_size = -256;
 BEGIN;
 CREATE TABLE IF NOT EXISTS points (
     id INTEGER PRIMARY KEY, position INTEGER NOT NULL, digest TEXT NOT NULL UNIQUE,

@@ -84,13 +84,16 @@ class _Worker:
     def call(self, function: Callable[[Any], Any], argument: Any) -> Any:
         process = self._started()
         requests, replies = cast(IO[bytes], process.stdin), cast(IO[bytes], process.stdout)
+        begun = False
         try:
-            _send((function, argument), requests)
+            # Wrapped twice, so that the worker's listening thread has nothing to import.
+            _send(pickle.dumps((function, argument)), requests)
+            begun = pickle.load(replies)
             return pickle.load(replies)
         except (EOFError, OSError, pickle.UnpicklingError):
             status = self.reap()
-        if status > 0 and os.name == "posix":
-            raise OSError(f"a worker stopped with status {status}; try workers=1 to see why")
+        if status > 0 and not begun:
+            raise OSError(f"a worker could not start (status {status}); try workers=1")
         raise WorkerDied(f"signal {-status}" if status < 0 else f"status {status}")
 
     def retire(self) -> None:
@@ -132,14 +135,13 @@ def serve() -> None:
     threading.Thread(target=_listen, args=(calls,), daemon=True).start()
     while True:
         function, argument = pickle.loads(calls.get())
-        pickle.dump(function(argument), replies)
-        replies.flush()
+        _send(True, replies)
+        _send(function(argument), replies)
 
 
-def _send(call: tuple[Any, Any], requests: IO[bytes]) -> None:
-    # Wrapped twice, so that the listening thread imports nothing when it unwraps the call.
-    pickle.dump(pickle.dumps(call), requests)
-    requests.flush()
+def _send(message: Any, pipe: IO[bytes]) -> None:
+    pickle.dump(message, pipe)
+    pipe.flush()
 
 
 def _listen(calls: "queue.SimpleQueue[bytes]") -> None:

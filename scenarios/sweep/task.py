@@ -104,10 +104,11 @@ def _perform(run: Run, model: Model, batch: Batch) -> Outcome:
 
 
 def _advance(model: Model, until: float, keep_series: bool) -> bytes | None:
-    if not keep_series and model.kind != "field":
+    is_exact = model.kind != "field" and getattr(model, "method", "exact") == "exact"
+    if is_exact and not keep_series:
         model.advance(until)
         return None
-    # The field's path depends on where it stops, so stop where `rps3 run` does.
+    # A path in time steps depends on where it stops, so stop where `rps3 run` does.
     model.require_feasible(until)
     schedule = Schedule(model.interval, until)
     rows = np.empty((schedule.last_row + 1 if keep_series else 0, 1 + len(model.species)), "<f8")

@@ -25,6 +25,7 @@ TINY = {"model": "well-mixed", "until": 20, "seed": 1, "n": 12}
 SPATIAL = {
     "lattice": {"size": 8, "exchange": 1},
     "patch": {"size": 4, "capacity": 8, "exchange": 1},
+    "leap": {"model": "patch", "method": "leap", "size": 4, "exchange": 1, "interval": 0.73},
     "field": {"size": 8, "capacity": 64, "exchange": 1, "interval": 0.7},
 }
 SPECIES = ["R", "P", "S"]

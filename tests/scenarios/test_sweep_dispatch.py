@@ -46,4 +46,6 @@ def test_a_worker_has_one_thread_may_print_and_is_replaced_when_it_dies():
         assert pool.submit(print, "noise").result() is None
         with pytest.raises(WorkerDied, match="signal 9"):
             pool.submit(signal.raise_signal, signal.SIGKILL).result()
+        with pytest.raises(WorkerDied, match="status 3"):
+            pool.submit(os._exit, 3).result()
         assert {pool.submit(os.getenv, name).result() for name in THREAD_VARIABLES} == {"1"}
