@@ -14,7 +14,7 @@ from benchmarks.harness import Row, fastest, ratio_row, run_script
 MEMORY = Path(__file__).parent / "peers" / "sweep_memory.py"
 TINY = {"model": "well-mixed", "until": 20, "seed": 1, "n": 30}
 TINY_RATES = [1, 1.5, 2, 3]
-LONG_RUNS = 48
+LONG_RUNS = 64
 
 
 def timed_sweep(scenario: dict[str, Any], **keywords: Any) -> float:
