@@ -18,7 +18,7 @@ DRAWS_PER_KICK = 4  # reactions, horizontal bonds, vertical bonds, chase
 DRAWS_PER_STEP = 2 * DRAWS_PER_KICK
 
 SHARE_OF_LIMIT = 0.9  # at the limit itself, a checkerboard is not damped
-NOISE_ACCURACY = {"full": 0.18, "reactions": 0.25}  # dt × the rate of the moves
+NOISE_ACCURACY = {"full": 0.2, "reactions": 0.27}  # dt × the rate of the moves
 
 
 class Stage(NamedTuple):
@@ -38,7 +38,7 @@ class Method(NamedTuple):
 
 _EULER = (Stage(),)
 METHODS = {
-    "ssprk2": Method((*_EULER * 3, Stage(3 / 4, ((0, 1 / 4),))), 3, 1, 0.25),
+    "ssprk2": Method((*_EULER * 3, Stage(3 / 4, ((0, 1 / 4),))), 3, 1, 0.24),
     # State 5 holds 3/5 of the start, so the negative weight leaves a positive one.
     "ssprk4": Method(
         (
@@ -49,9 +49,9 @@ METHODS = {
         ),
         6,
         6,
-        0.31,
+        0.29,
     ),
-    "etd2rk": Method((), 1, 1 / 2, 0.31),  # its stages are in fields.spde.spectral
+    "etd2rk": Method((), 1, 1 / 2, 0.29),  # its stages are in fields.spde.spectral
 }
 
 
@@ -91,7 +91,7 @@ def accurate_step(equation: Equation, method: Method) -> float:
     step = method.relative_step * min(0.3 * time_scale, 0.1 * math.sqrt(time_scale))
     if equation.capacity is None:
         return step
-    mobility = equation.swap_rate + 2 * equation.chase
+    mobility = equation.swap_rate + 3 * equation.chase
     share = NOISE_ACCURACY[equation.noise]
     if equation.noise == "full":  # in small cells, long kicks would run into their limits
         share = min(share, max(equation.capacity, 4) / 250)

@@ -43,7 +43,7 @@ def test_the_formula_gives_the_reference_values():
         {"exchange": 16},
         {"exchange": 2, "dtype": "float32"},
         {"exchange": 2, "method": "ssprk4"},
-        pytest.param({"exchange": 2, "method": "etd2rk"}, marks=pytest.mark.slow),
+        pytest.param({"exchange": 7, "method": "etd2rk"}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
