@@ -20,13 +20,17 @@ U32, U64 = np.uint32, np.uint64
 
 
 def new_scratch() -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros((4, BATCH + AHEAD), dtype=np.uint32), np.zeros(BATCH, dtype=np.uint64)
+    """Room for a batch, aligned to cache lines: a vector that straddles two costs double."""
+    room = np.zeros(4 * (BATCH + AHEAD) + 2 * BATCH + 16, dtype=np.uint32)
+    room = room[-room.ctypes.data % 64 // 4 :]
+    batch, rest = np.split(room, [4 * (BATCH + AHEAD)])
+    return batch.reshape(4, -1), rest[: 2 * BATCH].view(np.uint64)
 
 
 @njit(inline="always")
 def neighbour(y: Any, x: Any, turn: Any, height: Any, width: Any) -> tuple[Any, Any]:
     """The site one step to the east, north, west or south on the torus, and whether it wrapped."""
-    vertical, backward = (turn & U32(1)) != 0, (turn & U32(2)) != 0
+    vertical, backward = U32(turn & U32(1)) != U32(0), U32(turn & U32(2)) != U32(0)
     place = U32(y) if vertical else U32(x)
     last = U32(height - U32(1)) if vertical else U32(width - U32(1))
     stride = U32(width) if vertical else U32(1)
@@ -56,6 +60,7 @@ def draw(
     count: int,
     geometry: tuple[int, int, bool],
     site: int,
+    arity: int,
     thresholds: np.ndarray,
     codes: np.ndarray,
     batch: np.ndarray,
@@ -65,50 +70,42 @@ def draw(
     or anywhere if that is negative."""
     height, width, closed = U32(geometry[0]), U32(geometry[1]), geometry[2]
     firsts, seconds, thirds, levels = batch[FIRST], batch[SECOND], batch[THIRD], batch[LEVEL]
+    lowest, allowed_turns = codes[0], U64(2 if height == 1 else 3)
     for i in range(count):
         row, bits = below(word(key, start + i), U64(height))
-        column, rest[i] = below(bits, U64(width))
-        firsts[i], seconds[i] = row, column
+        column, bits = below(bits, U64(width))
+        firsts[i], seconds[i], rest[i] = row, column, bits
+        thirds[i], levels[i] = (bits >> U64(62)) & allowed_turns, lowest
     if site >= 0:
         firsts[0], seconds[0] = site // geometry[1], site % geometry[1]
 
-    lowest, allowed_turns = codes[0], U64(2 if height == 1 else 3)
-    for i in range(count):
-        thirds[i], levels[i] = (rest[i] >> U64(62)) & allowed_turns, lowest
     for level in range(len(thresholds)):
         threshold, code = thresholds[level], codes[level + 1]
         for i in range(count):
             levels[i] = code if rest[i] << U64(2) >= threshold else levels[i]
 
+    if arity == 2:  # the same, less the third site
+        for i in range(count):
+            shape = U32(BOND) if U32(levels[i] & U32(3)) != U32(LOCAL) else U32(LOCAL)
+            firsts[i], seconds[i], _, crosses = group(
+                firsts[i], seconds[i], thirds[i], shape, height, width
+            )
+            levels[i] = U32(0) if crosses & closed else U32(levels[i] >> U32(SHAPE_BITS))
+        return
     for i in range(count):
         shape = U32(levels[i] & U32(3))
-        first, second, third, crosses = group(
+        firsts[i], seconds[i], thirds[i], crosses = group(
             firsts[i], seconds[i], thirds[i], shape, height, width
         )
-        firsts[i], seconds[i], thirds[i] = first, second, third
         levels[i] = U32(0) if crosses & closed else U32(levels[i] >> U32(SHAPE_BITS))
 
 
-@njit(nogil=True, cache=True)
-def margin(counts: np.ndarray, empty: int, watch: int) -> int:
-    """The fewest agents that must be lost before fewer than `watch` living species are left."""
-    result = 0 if watch else 1 << 62
-    for candidate in range(len(counts) if watch else 0):
-        at_least = 0
-        for other in range(len(counts)):
-            at_least += (other != empty) & (counts[other] >= counts[candidate])
-        if at_least >= watch:
-            result = max(result, counts[candidate])
-    return result
-
-
-@njit(inline="always")
-def settle(counts: np.ndarray, first_species: int, tally: Any) -> None:
-    """Add a word of four signed 16-bit changes to the head counts."""
-    for species in range(first_species, min(first_species + 4, len(counts))):
-        change = np.int64(np.int16(tally))
-        counts[species] += change
-        tally = (tally - change) >> 16
+@njit(nogil=True, forceinline=True)
+def drawn(batch: np.ndarray, i: int) -> tuple[np.uint64, ...]:
+    """Attempt i of a flattened batch. Rows at constant offsets need one register, not four."""
+    row, at = U64(BATCH + AHEAD), U64(i)
+    first, second = batch[at], batch[at + row]
+    return U64(first), U64(second), U64(batch[at + U64(2) * row]), U64(batch[at + U64(3) * row])
 
 
 @instruction

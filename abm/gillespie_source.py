@@ -31,6 +31,7 @@ kernel = njit(nogil=True, cache=True, error_model="numpy")
 """
 
 # A line with {s} is repeated for each species. One that starts with $ is a block of lines.
+# A total of zero can be −0.0, from n(n − 1) at n = 0: hence abs.
 SINGLE = """
 
 @kernel
@@ -50,7 +51,7 @@ def one_by_one(counts, rates, key, event, t, until, watch, budget):
         draw(key, event, waits, picks)
         for i in range(min(BATCH, last - event)):
             $cumulate
-            later = t + waits[i] / total
+            later = t + waits[i] / abs(total)
             if later > until:
                 reason = REACHED_UNTIL
                 break
@@ -93,7 +94,7 @@ def by_guessing(counts, rates, key, event, t, until, watch, budget):
             $choose
             right = True
             right &= change{s} == guess{s}[i]
-            waits[i] = waits[i] / total if right else np.inf
+            waits[i] = waits[i] / abs(total) if right else np.inf
         kept = 0
         while kept < BATCH and t + waits[kept] <= until:
             t += waits[kept]
@@ -143,7 +144,7 @@ def run_many(counts, rates, keys, events, times, first_losses, finished, rows, u
                 alive = $alive
                 first_loss[i] = min(first_loss[i], t[i] if alive < $living else np.inf)
                 $cumulate
-                later = t[i] + exponential(word(key[i], 2 * event[i])) / total
+                later = t[i] + exponential(word(key[i], 2 * event[i])) / abs(total)
                 x = uniform(word(key[i], 2 * event[i] + 1)) * total
                 $choose
                 fires = (later <= until) & (alive >= $quorum)

@@ -10,6 +10,7 @@ from abm import lattice_kernel
 from abm.compile import specialise
 from abm.on_grid import OnGrid
 from abm.player import Player
+from abm.tally import words_for
 
 CACHED_SITES = 1 << 19  # beyond this many, sites are fetched ahead of their turn
 
@@ -56,7 +57,7 @@ class LatticeModel(OnGrid):
         return specialise(
             lattice_kernel,
             BITS=self._moves.bits,
-            WORDS=(len(self.species) + 3) // 4,
+            WORDS=words_for(len(self.species)),
             ARITY=self._moves.arity,
             IDENTITIES=len(self._ids) > 0,
             PREFETCH=len(self._sites) > CACHED_SITES,

@@ -3,22 +3,8 @@
 import numpy as np
 from numba import njit
 
-from abm.attempts import (
-    AHEAD,
-    BATCH,
-    BENT,
-    FIRST,
-    LEVEL,
-    SECOND,
-    THIRD,
-    U32,
-    U64,
-    draw,
-    group,
-    margin,
-    prefetch,
-    settle,
-)  # fmt: skip
+from abm.attempts import AHEAD, BATCH, BENT, U32, U64, draw, drawn, group, prefetch
+from abm.tally import add, alive, has_lost, new_words, opening, settle
 
 BITS = 2
 WORDS = 1
@@ -46,45 +32,71 @@ def attempt(
     Returns the number of the next."""
     outcomes, tallies, thresholds, codes = tables
     batch, rest = scratch
-    firsts, seconds, thirds, levels = batch[FIRST], batch[SECOND], batch[THIRD], batch[LEVEL]
-    while start < stop:
-        # So few attempts that only the last can be the end of a species.
-        spare = margin(counts, empty, watch)
-        if spare == 0:
-            break
-        count = min(stop - start, BATCH, max(spare // ARITY, 1))
-        draw(key, start, count, geometry, site, thresholds, codes, batch, rest)
-        tally0 = tally1 = tally2 = tally3 = 0
-        for i in range(count):
-            if PREFETCH:
-                prefetch(sites, U64(firsts[U64(i + AHEAD)]))
-                prefetch(sites, U64(seconds[U64(i + AHEAD)]))
-                if ARITY == 3:
-                    prefetch(sites, U64(thirds[U64(i + AHEAD)]))
-            a, b, c = firsts[i], seconds[i], thirds[i]
-            entry = U64(levels[i]) + (U64(sites[a]) << U64(2 * BITS)) + (U64(sites[b]) << U64(BITS))
-            if ARITY == 3:
-                entry += U64(sites[c])
-            outcome = outcomes[entry]
-            # Last to first, since a smaller group repeats its last site.
-            if ARITY == 3:
-                sites[c] = outcome >> U32(16)
-            sites[b] = outcome >> U32(8)
-            sites[a] = outcome
-            if IDENTITIES:
-                agents = (ids[a], ids[b], ids[c])
-                ids[c] = agents[outcome >> 28 & 3]
-                ids[b] = agents[outcome >> 26 & 3]
-                ids[a] = agents[outcome >> 24 & 3]
-            entry *= U64(WORDS)
-            tally0 += tallies[entry]
-            tally1 += tallies[entry + U64(1)] if WORDS > 1 else 0
-            tally2 += tallies[entry + U64(2)] if WORDS > 2 else 0
-            tally3 += tallies[entry + U64(3)] if WORDS > 3 else 0
-        for place, tally in enumerate((tally0, tally1, tally2, tally3)):
-            settle(counts, 4 * place, tally)
-        start += count
+    while start < stop and alive(counts, empty) >= watch:
+        count = min(stop - start, BATCH)
+        draw(key, start, count, geometry, site, ARITY, thresholds, codes, batch, rest)
+        start += _apply(sites, ids, counts, outcomes, tallies, batch.ravel(), count, empty)
     return start
+
+
+@njit(nogil=True, cache=True)
+def _apply(
+    sites: np.ndarray,
+    ids: np.ndarray,
+    counts: np.ndarray,
+    outcomes: np.ndarray,
+    tallies: np.ndarray,
+    batch: np.ndarray,
+    count: int,
+    empty: int,
+) -> int:
+    """Make a batch's attempts, up to one that is the end of a species. Returns how many."""
+    tally, guard, careful = new_words(), new_words(), False
+    for w in range(WORDS):
+        tally[w], guard[w] = opening(counts, w, empty)
+        careful |= guard[w] != 0
+    if careful:
+        for i in range(count):
+            add(tally, tallies, _move(sites, ids, outcomes, batch, i), WORDS)
+            if has_lost(tally, guard, WORDS):
+                count = i + 1
+                break
+    else:
+        for i in range(count):
+            add(tally, tallies, _move(sites, ids, outcomes, batch, i), WORDS)
+    for w in range(WORDS):
+        settle(counts, w, tally[w])
+    return count
+
+
+@njit(nogil=True, forceinline=True)
+def _move(
+    sites: np.ndarray, ids: np.ndarray, outcomes: np.ndarray, batch: np.ndarray, i: int
+) -> np.uint64:
+    """Make one attempt, without a branch. Returns its entry in the tables."""
+    if PREFETCH:
+        a, b, c, _ = drawn(batch, i + AHEAD)
+        prefetch(sites, a)
+        prefetch(sites, b)
+        if ARITY == 3:
+            prefetch(sites, c)
+    a, b, c, level = drawn(batch, i)
+    entry = level + (U64(sites[a]) << U64(2 * BITS)) + (U64(sites[b]) << U64(BITS))
+    if ARITY == 3:
+        entry += U64(sites[c])
+    outcome = outcomes[entry]
+    # Last to first, since a smaller group repeats its last site.
+    if ARITY == 3:
+        sites[c] = outcome >> U32(16)
+    sites[b] = outcome >> U32(8)
+    sites[a] = outcome
+    if IDENTITIES:
+        agents = (ids[a], ids[b], ids[c] if ARITY == 3 else ids[b])
+        if ARITY == 3:
+            ids[c] = agents[outcome >> 28 & 3]
+        ids[b] = agents[outcome >> 26 & 3]
+        ids[a] = agents[outcome >> 24 & 3]
+    return entry
 
 
 @njit(nogil=True, cache=True)

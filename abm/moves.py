@@ -17,6 +17,7 @@ import numpy as np
 
 from abm.attempts import BENT, BOND, LOCAL, SHAPE_BITS, STRAIGHT
 from abm.rule import Rule
+from abm.tally import pack_changes
 
 Group = tuple[int, ...]
 # For each content, the rate of each outcome: the new content, and the place each agent came from.
@@ -84,7 +85,7 @@ def build_moves(
         bits=bits,
         arity=3 if chase or any(len(r.reactants) == 3 for r in rule.parsed) else 2,
         outcomes=(entries << [0, 8, 16, 24, 26, 28]).sum(axis=-1).astype(np.uint32).ravel(),
-        tallies=_tallies(contents, entries[..., :3], len(rule.species)),
+        tallies=pack_changes(contents, entries[..., :3], len(rule.species)),
         can_change=can_change,
         every=_choice([level for group in levels.values() for level in group]),
         by_name={name: _choice(group) for name, group in levels.items()},
@@ -153,13 +154,6 @@ def _table(mapping: dict[Group, tuple[Group, Group]], contents: np.ndarray) -> n
         cube[before][..., : len(after)] = after
         cube[before][..., 3 : 3 + len(after)] = origins
     return table
-
-
-def _tallies(before: np.ndarray, after: np.ndarray, species: int) -> np.ndarray:
-    units = np.zeros((before.max() + 1, (species + 3) // 4), dtype=np.int64)
-    for kind in range(species):
-        units[kind, kind // 4] = 1 << 16 * (kind % 4)
-    return (units[after].sum(axis=-2) - units[before].sum(axis=-2)).ravel()
 
 
 def _choice(levels: list[tuple[Fraction, int]]) -> Choice:

@@ -142,7 +142,7 @@ class OnGrid(AgentBased, SpatialModel):
     def _make_move(self, name: str, site: int) -> None:
         number = self._turns.getrandbits(62)
         self._attempt(self._moves.by_name[name], number, number + 1, site, 0)
-        self._follow_arrays(self._scratch[0][: attempts.LEVEL, 0].tolist())
+        self._follow_arrays(self._scratch[0][: self._moves.arity, 0].tolist())
         self._note_losses(self.t)
 
     def _follow_arrays(self, sites: list[int] | None) -> None:

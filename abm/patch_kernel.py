@@ -8,28 +8,13 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from abm.attempts import (
-    AHEAD,
-    BATCH,
-    BENT,
-    FIRST,
-    LEVEL,
-    LOCAL,
-    SECOND,
-    THIRD,
-    U32,
-    U64,
-    draw,
-    group,
-    margin,
-    prefetch,
-    settle,
-)  # fmt: skip
+from abm.attempts import AHEAD, BATCH, BENT, LOCAL, U32, U64, draw, drawn, group, prefetch
 from abm.streams import below, word
+from abm.tally import add, alive, has_lost, new_words, opening, settle, words_for
 
 BITS = 2
 SPECIES = 3
-WORDS = (SPECIES + 3) // 4
+WORDS = words_for(SPECIES)
 
 
 @njit(inline="always")
@@ -60,49 +45,70 @@ def attempt(
     """As the lattice's `attempt`, on head counts that are laid out patch by patch."""
     outcomes, tallies, thresholds, codes = tables
     batch, rest = scratch
-    firsts, seconds, thirds, levels = batch[FIRST], batch[SECOND], batch[THIRD], batch[LEVEL]
-    size, kinds, rank_key = U64(capacity), U64(SPECIES), word(key, -1)
-    while start < stop:
-        spare = margin(counts, empty, watch)
-        if spare == 0:
-            break
-        count = min(stop - start, BATCH, max(spare // 3, 1))
-        draw(key, start, count, geometry, site, thresholds, codes, batch, rest)
-        for i in range(count):  # three agents, who differ if they share a patch
-            local = U64(firsts[i] == seconds[i])
-            rank_a, bits = below(word(rank_key, start + i), size)
-            rank_b, bits = below(bits, size - local)
-            rank_c, bits = below(bits, size - local - local)
-            rank_b += local & U64(rank_b >= rank_a)
-            rank_c += local & U64(rank_c >= min(rank_a, rank_b))
-            rank_c += local & U64(rank_c >= max(rank_a, rank_b))
-            rest[i] = rank_a | rank_b << U64(20) | rank_c << U64(40)
-
-        tally0 = tally1 = tally2 = tally3 = 0
-        for i in range(count):
-            prefetch(patches, firsts[U64(i + AHEAD)] * kinds)
-            prefetch(patches, seconds[U64(i + AHEAD)] * kinds)
-            a, b, c = firsts[i] * kinds, seconds[i] * kinds, thirds[i] * kinds
-            was_a = _species_of(patches, a, rest[i] & U64(0xFFFFF))
-            was_b = _species_of(patches, b, rest[i] >> U64(20) & U64(0xFFFFF))
-            was_c = _species_of(patches, c, rest[i] >> U64(40))
-            entry = U64(levels[i]) + (was_a << U64(2 * BITS)) + (was_b << U64(BITS)) + was_c
-            outcome = U64(outcomes[entry])
-            patches[a + was_a] -= 1
-            patches[b + was_b] -= 1
-            patches[c + was_c] -= 1
-            patches[a + (outcome & U64(255))] += 1
-            patches[b + (outcome >> U64(8) & U64(255))] += 1
-            patches[c + (outcome >> U64(16) & U64(255))] += 1
-            entry *= U64(WORDS)
-            tally0 += tallies[entry]
-            tally1 += tallies[entry + U64(1)] if WORDS > 1 else 0
-            tally2 += tallies[entry + U64(2)] if WORDS > 2 else 0
-            tally3 += tallies[entry + U64(3)] if WORDS > 3 else 0
-        for place, tally in enumerate((tally0, tally1, tally2, tally3)):
-            settle(counts, 4 * place, tally)
-        start += count
+    while start < stop and alive(counts, empty) >= watch:
+        count = min(stop - start, BATCH)
+        draw(key, start, count, geometry, site, 3, thresholds, codes, batch, rest)
+        _draw_ranks(rest, batch.ravel(), word(key, -1), start, count, U64(capacity))
+        start += _apply(patches, rest, counts, outcomes, tallies, batch.ravel(), count, empty)
     return start
+
+
+@njit(nogil=True, cache=True)
+def _draw_ranks(
+    ranks: np.ndarray, batch: np.ndarray, key: np.uint64, start: int, count: int, size: np.uint64
+) -> None:
+    """Three agents for each attempt, 20 bits each. They differ if they share a patch."""
+    for i in range(count):
+        first, second, _, _ = drawn(batch, i)
+        local = U64(first == second)
+        a, bits = below(word(key, start + i), size)
+        b, bits = below(bits, size - local)
+        c, bits = below(bits, size - local - local)
+        b += local & U64(b >= a)
+        c += local & U64(c >= min(a, b))
+        c += local & U64(c >= max(a, b))
+        ranks[i] = a | b << U64(20) | c << U64(40)
+
+
+@njit(nogil=True, cache=True)
+def _apply(
+    patches: np.ndarray,
+    ranks: np.ndarray,
+    counts: np.ndarray,
+    outcomes: np.ndarray,
+    tallies: np.ndarray,
+    batch: np.ndarray,
+    count: int,
+    empty: int,
+) -> int:
+    """Make a batch's attempts, up to one that is the end of a species. Returns how many."""
+    tally, guard, kinds = new_words(), new_words(), U64(SPECIES)
+    for w in range(WORDS):
+        tally[w], guard[w] = opening(counts, w, empty)
+    for i in range(count):
+        a, b, _, _ = drawn(batch, i + AHEAD)
+        prefetch(patches, a * kinds)
+        prefetch(patches, b * kinds)
+        a, b, c, level = drawn(batch, i)
+        a, b, c, rank = a * kinds, b * kinds, c * kinds, ranks[i]
+        was_a = _species_of(patches, a, rank & U64(0xFFFFF))
+        was_b = _species_of(patches, b, rank >> U64(20) & U64(0xFFFFF))
+        was_c = _species_of(patches, c, rank >> U64(40))
+        entry = level + (was_a << U64(2 * BITS)) + (was_b << U64(BITS)) + was_c
+        outcome = U64(outcomes[entry])
+        patches[a + was_a] -= 1
+        patches[b + was_b] -= 1
+        patches[c + was_c] -= 1
+        patches[a + (outcome & U64(255))] += 1
+        patches[b + (outcome >> U64(8) & U64(255))] += 1
+        patches[c + (outcome >> U64(16) & U64(255))] += 1
+        add(tally, tallies, entry, WORDS)
+        if has_lost(tally, guard, WORDS):
+            count = i + 1
+            break
+    for w in range(WORDS):
+        settle(counts, w, tally[w])
+    return count
 
 
 @njit(nogil=True, cache=True)

@@ -108,3 +108,12 @@ def test_work_that_could_never_finish_is_refused():
 def test_without_polarizing_reactions_no_run_ends():
     runs = rps3.extinction_times(n=9, d_p=0, replicates=3, rng=1)
     assert runs.isna().all(axis=None)
+
+
+@pytest.mark.parametrize("n", [10, 10_000])
+def test_a_reaction_that_lacks_its_pair_never_fires(n):
+    rule = rps3.Rule(species=["A", "B", "C"], reactions=["A A B -> A A A @ 1"])
+    model = rps3.WellMixedModel(rule=rule, initial=(0, n, n), rng=1)
+    model.advance(5)
+    assert model.counts().tolist() == [0, n, n]
+    assert rps3.extinction_times(rule=rule, initial=(0, n, n), replicates=2).t.isna().all()
