@@ -13,6 +13,8 @@ import pytest
 import viewer_browser as driver
 from PIL import Image
 from viewer_browser import Tab, eventually, fetch
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 import rps3
 
@@ -216,9 +218,12 @@ def test_a_closed_tab_leaves_nothing_running(open_tab, address):
     eventually(lambda: tab.page.context.cookies() and tab.page.is_closed() and kernels() == 0)
 
 
-def test_the_server_answers_only_to_its_own_name(address):
+def test_the_server_answers_only_to_its_own_name_and_pages(address):
     with pytest.raises(urllib.error.HTTPError, match="403"):
         fetch(address, Host="elsewhere.invalid")
+    channel = address.replace("http", "ws") + "jupyter/api/kernels/a/channels?session_id=a"
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(channel, origin="http://elsewhere.invalid", proxy=None, open_timeout=None)
 
 
 def test_mesas_solaraviz_steps_and_resets_the_lattice(context):
