@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.files import atomic_write
+from abm.files import atomic_write, require_readable
 
 if TYPE_CHECKING:
     from abm.model import Model
@@ -59,11 +59,7 @@ def restore(path: str | os.PathLike[str], classes: Mapping[str, type["Model"]]) 
             version = int(header["format_version"])
         except (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError):
             raise ValueError(f"{path} is not an rps3 checkpoint, or it is damaged") from None
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format_version {version} and this rps3 reads up to {FORMAT_VERSION}: "
-            "upgrade rps3"
-        )
+    require_readable(path, version, FORMAT_VERSION)
     try:
         model = classes[header["model"]]._from_snapshot(header, arrays)
         _restore_rows(model, header)

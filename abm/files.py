@@ -1,4 +1,4 @@
-"""Writing a file so that a kill or a full disk leaves the old one whole."""
+"""What all stored files share: they are replaced whole, and they carry a version."""
 
 import os
 import uuid
@@ -21,3 +21,11 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def require_readable(path: object, version: int, newest: int) -> None:
+    """Refuse a file whose `format_version` is from a later release."""
+    if version > newest:
+        raise ValueError(
+            f"{path} has format_version {version}, and this rps3 reads up to {newest}: upgrade rps3"
+        )

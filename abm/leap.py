@@ -44,6 +44,7 @@ class Leaper:
         exchange: float,
         hopping: float,
         chase: float,
+        dt: float | None,
     ) -> None:
         self._height, self._width, closed = geometry
         self._kinds, self._capacity = len(table.species), capacity
@@ -76,8 +77,13 @@ class Leaper:
             self._add(leap_kernel.react, every_y, every_x, [(0, 0)], hunts, channels)
             self.passes.insert(len(self.passes) // 2, self.passes.pop())
         fastest = max(_turnover(table) / 0.4, max(exchange, hopping) / 0.075, chase / 0.1)
-        self.default_step = 1 / fastest if fastest else math.inf
-        self.seconds = SECONDS_PER_DRAW * sum(each.groups * each.draws for each in self.passes)
+        default = 1 / fastest if fastest else math.inf
+        if dt is not None and dt > LONGEST_STEP * default:
+            longest = 0.995 * LONGEST_STEP * default
+            raise ValueError(f"dt must be at most {longest:.3g} at these rates, not {dt:g}")
+        self.step = dt or default
+        draws = sum(each.groups * each.draws for each in self.passes)
+        self.seconds = SECONDS_PER_DRAW * draws + 3e-4  # of one leap, with Python's share
 
     def _add(
         self,

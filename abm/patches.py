@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from abm import checks, patch_kernel
 from abm.compile import specialise
-from abm.leap import LONGEST_STEP, Leaper
+from abm.leap import Leaper
 from abm.on_grid import OnGrid
 from abm.patch import Patch
 from abm.streams import stream_key
@@ -68,15 +68,12 @@ class PatchModel(OnGrid):
     @property
     def dt(self) -> float | None:
         """The longest leap, or None for exact patches."""
-        return self._leaper and (self._settings["dt"] or self._leaper.default_step)
+        return None if self._leaper is None else self._leaper.step
 
     def _rates_changed(self) -> None:
         if self.method == "leap":
-            moves = self.exchange, self.hopping, self.chase
+            moves = self.exchange, self.hopping, self.chase, self._settings["dt"]
             self._leaper = Leaper(self.table, self._geometry, self.capacity, *moves)
-            longest, given = LONGEST_STEP * self._leaper.default_step, self._settings["dt"]
-            if given is not None and given > longest:
-                raise ValueError(f"dt must be at most {longest:.3g} at these rates, not {given:g}")
         self._plan = (math.nan, 0.0, 0)  # the time to reach, the step, and the leaps left
         super()._rates_changed()
 
@@ -85,9 +82,9 @@ class PatchModel(OnGrid):
             return super()._run(until)
         goal, step, left = self._plan
         if goal != until or not left:
-            left = 2 * max(1, math.ceil((until - self.t) / (2 * self.dt) - 1e-9))
+            left = 2 * max(1, math.ceil((until - self.t) / (2 * self._leaper.step) - 1e-9))
             step = (until - self.t) / left
-        for _ in range(min(left, int(0.05 / (self._leaper.seconds + 3e-4)) + 1)):
+        for _ in range(min(left, int(0.05 / self._leaper.seconds) + 1)):
             key = stream_key(self.seed, self._leaps)
             self._leaper.leap(self._rows.T, step, key, backward=left % 2 == 1)
             self._leaps, left = self._leaps + 1, left - 1
@@ -100,8 +97,8 @@ class PatchModel(OnGrid):
     def _work(self, duration: float) -> tuple[float, str, float]:
         if self._leaper is None or self._frozen:
             return super()._work(duration)
-        leaps = duration / self.dt
-        return leaps, "leaps", leaps * (self._leaper.seconds + 3e-4)
+        leaps = duration / self._leaper.step
+        return leaps, "leaps", leaps * self._leaper.seconds
 
     def _make_move(self, name: str, site: int) -> None:
         if self._leaper:

@@ -6,6 +6,8 @@ from typing import Any
 
 import h5py
 
+from abm.files import require_readable
+
 FORMAT_VERSION = 1
 # What the stored scenario says for a start that is too large for text.
 STORED_START = "the variable `initial` of run.nc"
@@ -23,12 +25,11 @@ def open_run_file(path: Path) -> h5py.File:
     if version is None or "density" not in file or "scenario" not in file.attrs:
         file.close()
         raise ValueError(f"{path} was not written by `rps3 run`")
-    if version > FORMAT_VERSION:
+    try:
+        require_readable(path, version, FORMAT_VERSION)
+    except ValueError:
         file.close()
-        raise ValueError(
-            f"{path} has format_version {version}, and this rps3 reads up to "
-            f"{FORMAT_VERSION}; upgrade rps3"
-        )
+        raise
     return file
 
 

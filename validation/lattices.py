@@ -40,7 +40,8 @@ def spiral_growth() -> Row:
         f"{fit.slope:.2f} ± {fit.stderr:.2f}",
         "0.5 ± 0.1",
         abs(fit.slope - 0.5) < 0.1,
-        f"correlation lengths {', '.join(f'{x:.1f}' for x in lengths)} at exchange 2, 4, 8, 16; 512²",
+        f"correlation lengths {', '.join(f'{x:.1f}' for x in lengths)} "
+        "at exchange 2, 4, 8, 16; 512²",
     )
 
 

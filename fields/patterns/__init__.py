@@ -3,10 +3,11 @@
 from fields.patterns.cores import find_cores
 from fields.patterns.scales import correlation_length, peak_wavelength, structure_factor
 from fields.patterns.spiral import Spiral, measure_spiral
-from fields.patterns.summary import summarise_pattern
+from fields.patterns.summary import MEASURES, summarise_pattern
 from fields.patterns.topology import topological_charge, topological_density
 
 __all__ = [
+    "MEASURES",
     "Spiral",
     "correlation_length",
     "find_cores",

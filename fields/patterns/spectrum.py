@@ -31,7 +31,7 @@ class Spectrum:
             power += np.abs(transform(layer - layer.mean(), norm="ortho")) ** 2
         ky, kx = (
             2 * np.pi * np.abs(fft.fftfreq(n)) if periodic else np.pi * np.arange(n) / n
-            for n in power.shape
+            for n in map(int, power.shape)
         )
         return cls(power, ky, kx)
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from abm.files import atomic_write
+from abm.files import atomic_write, require_readable
 from abm.model import whole_seed
 from scenarios.running.folder import RUN_FILE, sole_use
 from scenarios.sweep.frames import Tables, to_frame
@@ -53,15 +53,11 @@ def read_record(folder: Path) -> Record:
         raise ValueError(f"there is no sweep at {folder}; name a folder that a sweep wrote")
     try:
         record = json.loads(path.read_bytes())
-        newer = record["format_version"] > FORMAT_VERSION
+        version = int(record["format_version"])
         whole = record.keys() >= {"version", "seed", "varied", "fixed", "study"}
     except (ValueError, TypeError, KeyError):
-        newer = whole = False
-    if newer:
-        raise ValueError(
-            f"{path} has format_version {record['format_version']}, and this rps3 reads up to "
-            f"{FORMAT_VERSION}; upgrade rps3"
-        )
+        version, whole = FORMAT_VERSION, False
+    require_readable(path, version, FORMAT_VERSION)
     if not whole:
         raise ValueError(f"{path} is damaged, or was not written by rps3")
     return record

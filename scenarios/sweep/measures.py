@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from abm import checks
+from fields.patterns import MEASURES as OF_SNAPSHOT
+from fields.patterns import measure_spiral, summarise_pattern
 
-OF_SNAPSHOT = ("cores", "wavelength", "breakup_radius", "peak_wavelength", "correlation_length")
 OF_MOTION = ("frequency", "speed")
 MEASURES = OF_SNAPSHOT + OF_MOTION
 
@@ -23,8 +24,6 @@ def measure_names(asked: str | Iterable[str] | None) -> tuple[str, ...]:
 
 def take_measures(model: Any, names: Sequence[str]) -> dict[str, float | None]:
     """None stands for what the pattern lacks, such as a wavelength where there is no spiral."""
-    from fields.patterns import measure_spiral, summarise_pattern
-
     found = summarise_pattern(model) if set(names) & set(OF_SNAPSHOT) else {}
     if set(names) & set(OF_MOTION):
         spiral = measure_spiral(model)
