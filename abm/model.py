@@ -247,6 +247,6 @@ def whole_seed(name: str, value: Any) -> int:
 def too_much_work(duration: float, count: float, unit: str, seconds: float) -> str:
     return (
         f"running for a time of {duration:g} takes about {count:.2g} {unit}, roughly "
-        f"{seconds / 86400:.2g} days, and the limit is {MAX_SECONDS // 86400} days: "
+        f"{seconds / 86400:.3g} days, and the limit is {MAX_SECONDS // 86400} days: "
         "lower until, the rates or the size"
     )
