@@ -89,9 +89,9 @@ class OnGrid(AgentBased, SpatialModel):
         changes = self._moves.can_change
         if self._has_own_moves:  # which we can't foresee
             return self._clock.rate > 0 and int(np.count_nonzero(self._counts)) > 1
-        present = np.flatnonzero(self._counts)
-        cube = changes.reshape(-1, *[1 << self._moves.bits] * 3)
-        if not cube[np.ix_(np.arange(len(cube)), present, present, present)].any():
+        # Where the species that are left have no move at all, spare the search of the whole grid.
+        present, cube = self._counts.nonzero()[0], changes.reshape(-1, *[1 << self._moves.bits] * 3)
+        if not cube.take(present, 1).take(present, 2).take(present, 3).any():
             return False
         return self._kernel().any_change(self._kernel_state()[0], changes, self._geometry)
 

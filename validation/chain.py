@@ -71,7 +71,8 @@ def measure() -> list[Row]:
             shown,
             "0.75 ± 0.06",
             abs(slope - 0.75) < 0.06,
-            f"{RUNS} runs of {SITES:,} sites, t = 64 to 4,096 (Frachebourg, Krapivsky and Ben-Naim, 1996)",
+            f"{RUNS} runs of {SITES:,} sites, t = 64 to 4,096 "
+            "(Frachebourg, Krapivsky and Ben-Naim, 1996)",
         ),
         Row(
             "the same, number of domains against a separate simulation of the walls",

@@ -1,0 +1,44 @@
+"""Files written by each released format still open, whole. Never regenerate them."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import rps3
+
+FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+
+
+@pytest.mark.parametrize(
+    ("name", "densities"),
+    [
+        ("well-mixed", [10 / 30, 8 / 30, 12 / 30]),
+        ("lattice", [1 / 12, 0, 11 / 12]),
+        ("patch", [261 / 768, 260 / 768, 247 / 768]),
+        ("leap", [255 / 768, 245 / 768, 268 / 768]),
+        ("field", [0.36319210681719977, 0.31720083281264805, 0.31960706037015224]),
+    ],
+)
+def test_a_checkpoint_opens_and_goes_on(name, densities):
+    model = rps3.load_model(FORMAT_1 / f"{name}.npz")
+    assert (model.t, model.steps, model.seed, model.rates["d_rrs"]) == (2, 2, 1, 2)
+    assert model.densities() == pytest.approx(densities, abs=1e-15)
+    model.step()
+    assert model.datacollector.get_model_vars_dataframe().t.tolist() == [0, 1, 2, 3]
+
+
+def test_a_run_is_extended(tmp_path):
+    with rps3.resume(shutil.copytree(FORMAT_1 / "run", tmp_path / "run"), until=3) as run:
+        assert run["density"].sel(t=2).values.tolist() == [19 / 1024, 601 / 1024, 404 / 1024]
+        assert run["field"].shape == (4, 3, 4, 4)
+
+
+def test_a_sweep_opens_and_takes_more_replicates(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "sweep", tmp_path / "sweep")
+    stored = rps3.load(folder)
+    assert stored.survivor.tolist() == ["P", "S", "R", "R"]
+    assert rps3.load(folder, series=True).t.nunique() == 5
+    study = dict(n=12, until=20, interval=5, series=True, workers=1, out=folder)
+    more = rps3.sweep("extinction", {"d_p": [2, 3]}, replicates=3, **study)
+    assert more[more.replicate < 2].extinction_time.tolist() == stored.extinction_time.tolist()
