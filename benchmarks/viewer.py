@@ -37,14 +37,19 @@ TIME_CONTROLS = """async (trials) => {
         await new Promise((done) => setTimeout(done, 90 + 7 * times.length % 33));
         const start = performance.now();
         act();
-        while (!answered()) await new Promise(requestAnimationFrame);
+        while (!answered()) {
+            if (performance.now() - start > 30000) throw new Error("a control got no answer");
+            await new Promise(requestAnimationFrame);
+        }
         times.push(performance.now() - start);
     }
     for (let trial = 0; trial < trials; trial++) {
-        slider.value = slider.max * (trial % 2 ? 0.35 : 0.45);
-        const rate = slider.value;
-        const followed = () => find("[name=d_rrs]").value === rate;
-        await time(() => slider.dispatchEvent(new Event("input")), followed);
+        const rate = String(slider.max * (trial % 2 ? 35 : 45) / 100);
+        const slide = () => {
+            slider.value = rate;
+            slider.dispatchEvent(new Event("input"));
+        };
+        await time(slide, () => find("[name=d_rrs]").value === rate);
         await time(() => button.click(), () => button.textContent.includes("Play"));
         await time(() => button.click(), () => button.textContent.includes("Pause"));
     }
