@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import rps3
 from rps3.paper import Data, Finding, Job, Panel, Size, above, claim, grids, verdict
 
-TITLE = "Fig. 7: on the lattice every fixed point is stable"
+TITLE = "Fig. 7: phases and densities on the lattice"
 SPECIES = {"R": "tab:red", "P": "tab:green", "S": "tab:blue"}
 MAPS = {"a": 0.2, "b": 1.0}  # d_rrs
 # The paper's text says only that its two sets of rates are unstable when well mixed.
@@ -48,9 +48,9 @@ def panels(size: Size) -> list[Panel]:
 def note(size: Size) -> str:
     side, until, points, replicates, trajectories = SIZES[size]
     return (
-        f"Not coarsened: {side}² sites (the paper has 256²), to t = {until}. The maps have "
-        f"{points}² points of {replicates} runs each, and a cross marks those that are unstable "
-        f"when well mixed. (c), (d): one run, and dashed the mean of {trajectories}. (e) is ours."
+        f"Not coarsened: {side}² sites, to t = {until}. The maps have {points}² points of "
+        f"{replicates} runs each, and a cross marks those that are unstable when well mixed. "
+        f"Below: one run, and dashed the mean of {trajectories}. The paper has no panel (e)."
     )
 
 

@@ -30,6 +30,8 @@ def panels(size: Size) -> list[Panel]:
 
     def panel(way: str, chase: float) -> Panel:
         model = grids.coarsened(PAPER | {"chase": chase}, k) | {"size": side} | CHASE_WAYS[way]
+        if way == "published":  # with the moves' noise it breaks into speckles
+            del model["capacity"]
         settings = {"model": model, "k": k, "times": grids.late_times(until)}
         cost = grids.seconds(model, until)
         return Panel(STUDY.panel(way, chase), fig12.follow_pattern, settings, cost)
@@ -40,7 +42,8 @@ def panels(size: Size) -> list[Panel]:
 def note(size: Size) -> str:
     return (
         f"{grids.coarsening_note(PAPER, *SIZES[size])} ε = 9.70, chase alone, from a random start. "
-        "The agents, M = 64, move by binomial leaps, and both fields have their full noise."
+        "The agents, M = 64, move by binomial leaps, and the conservative field has their noise. "
+        "The published one has none, as in the paper."
     )
 
 

@@ -69,7 +69,8 @@ def draw(name: str, data: Data, size: Size) -> Figure:
         figure.text(0.5, 0.5, "The picture needs panels that have not been run.", ha="center")
     width = int(NOTE_LETTERS_AN_INCH * figure.get_figwidth())
     figure.suptitle(module.TITLE, fontsize=12, fontweight="bold")
-    figure.supxlabel(textwrap.fill(_note(name, data, size), width), fontsize=8, color="0.25")
+    unbroken = _note(name, data, size).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    figure.supxlabel(textwrap.fill(unbroken, width), fontsize=8, color="0.25")
     return figure
 
 

@@ -4,7 +4,11 @@ from base64 import b64encode
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
+from io import BytesIO
+from pathlib import Path
 from typing import Any, get_args
+
+from PIL import Image
 
 import rps3
 from rps3.paper.catalogue import THE_TEN
@@ -12,6 +16,7 @@ from rps3.paper.claims import MARGIN, Verdict
 from rps3.paper.store import Store
 
 Summary = Mapping[str, Any]
+LARGEST_PNG = 500_000  # bytes
 SIZES = {
     "tiny": "The sizes are tiny: this run shows that the code works, and is no evidence about "
     "the paper.",
@@ -65,7 +70,7 @@ def _overview(heading: str, summaries: Sequence[Summary]) -> str:
     if not claims:
         return ""
     counts = Counter(claim["verdict"] for claim in claims)
-    tally = " ".join(f"{_badge(word)} {counts[word]}" for word in get_args(Verdict))
+    tally = " &ensp; ".join(f"{counts[word]} {_badge(word)}" for word in get_args(Verdict))
     rows = [
         [
             '<a href="#{0}">{0}</a>'.format(escape(c["figure"])),
@@ -78,7 +83,7 @@ def _overview(heading: str, summaries: Sequence[Summary]) -> str:
 
 
 def _section(store: Store, summary: Summary) -> str:
-    picture = b64encode((store.folder / f"{summary['figure']}.png").read_bytes()).decode()
+    picture = _inline(store.folder / f"{summary['figure']}.png")
     name, title, note = (escape(summary[key]) for key in ("figure", "title", "note"))
     rows = [
         [
@@ -90,10 +95,20 @@ def _section(store: Store, summary: Summary) -> str:
     ]
     return (
         f'<h2 id="{name}">{title}</h2>\n'
-        f'<img alt="{title}. {note}" src="data:image/png;base64,{picture}">\n'
+        f'<img alt="{title}. {note}" src="{picture}">\n'
         + _table(["Claim and criterion", "Paper", "Measured", "Uncertainty", "Verdict"], rows)
         + f"<p><small>Data: {name}.csv. Code: rps3/paper/{name.replace('-', '_')}.py.</small></p>\n"
     )
+
+
+def _inline(png: Path) -> str:
+    """A data URL. Snapshots go in as JPEG, or the page would be too large to mail."""
+    kind, content = "png", png.read_bytes()
+    if len(content) > LARGEST_PNG:
+        with Image.open(png) as picture:
+            picture.convert("RGB").save(jpeg := BytesIO(), "jpeg", quality=80, subsampling=0)
+        kind, content = "jpeg", jpeg.getvalue()
+    return f"data:image/{kind};base64,{b64encode(content).decode()}"
 
 
 def _badge(word: str) -> str:

@@ -58,7 +58,7 @@ class ThreeWays:
                 )
         curves.set(xlabel=self.symbol, ylabel=self.quantity, xticks=self.values, ylim=(0, None))
         if curves.has_data():
-            curves.legend()
+            curves.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
 
     def claims(self) -> list[Claim]:
         published, true, _ = self.ways
