@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Without bytecode, every process that a test or benchmark starts would compile our source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo view test lint validate bench
 
 demo: $(VENV)/installed

@@ -3,7 +3,6 @@
 They share no code with the kernels or their tables, which the tests hold against them.
 """
 
-from collections import defaultdict
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -26,8 +25,12 @@ def law(start, jumps, t):
                     states.append(target)
                 entries += [(index[target], source, rate), (source, source, -rate)]
     rows, columns, rates = zip(*entries, (0, 0, 0.0), strict=True)
-    generator = sparse.csr_array((rates, (rows, columns)), shape=(len(states),) * 2)
-    return np.array(states), expm_multiply(generator * t, np.eye(1, len(states))[0])
+    return np.array(states), _evolve(rows, columns, rates, len(states), 0, t)
+
+
+def _evolve(rows, columns, rates, size, start, t):
+    generator = sparse.csr_array((rates, (rows, columns)), shape=(size, size))
+    return expm_multiply(generator * t, np.eye(1, size, start)[0])
 
 
 def errors(samples, values, chances):
@@ -71,36 +74,40 @@ def groups(shape, boundary="periodic"):
     return found
 
 
-def lattice_jumps(model):
+def lattice_law(model, t):
+    """Every state of the lattice, and its chance a time t after the present one."""
     table, found = model.table, groups(model.shape, model.boundary)
-    height, width = model.shape
+    (height, width), kinds = model.shape, len(model.species)
     meetings = {
         1: ([(site,) for site in range(height * width)], 1),
         2: (found["bond"], 2 if height == 1 else 4),
         3: (found["straight"] + found["bent"], 6 if height == 1 else 36),
     }
-    moves = defaultdict(lambda: defaultdict(list))
+    moves = []
     for rate, before, after in zip(table.rates, table.reactants, table.products, strict=True):
         sets, ordered_groups_per_site = meetings[len(before)]
         for sites in sets:
             for order in permutations(range(len(sites))):
                 was, becomes = (tuple(side[i] for i in order) for side in (before, after))
-                moves[sites][was].append((becomes, rate / ordered_groups_per_site))
-    for sites, pair in product(found["bond"], permutations(range(len(table.species)), 2)):
+                moves.append((sites, was, becomes, rate / ordered_groups_per_site))
+    for sites, pair in product(found["bond"], permutations(range(kinds), 2)):
         rate = model.hopping if model.rule.empty_index in pair else model.exchange
-        moves[sites][pair].append((pair[::-1], rate))
+        moves.append((sites, pair, pair[::-1], rate))
     for sites, was in product(found["bent"] if model.chase else [], permutations(range(3))):
-        moves[sites][was].append((tuple((species + 1) % 3 for species in was), model.chase))
+        moves.append((sites, was, tuple((species + 1) % 3 for species in was), model.chase))
 
-    def jumps(state):
-        for sites, by_content in moves.items():
-            for becomes, rate in by_content.get(tuple([state[site] for site in sites]), ()):
-                target = list(state)
-                for site, species in zip(sites, becomes, strict=True):
-                    target[site] = species
-                yield tuple(target), rate
-
-    return jumps
+    states = np.array(list(product(range(kinds), repeat=height * width)))
+    place_value = kinds ** np.arange(height * width)[::-1]
+    entries = []
+    for sites, was, becomes, rate in moves:
+        sources = np.flatnonzero(
+            np.all([states[:, i] == k for i, k in zip(sites, was, strict=True)], axis=0)
+        )
+        targets = sources + np.subtract(becomes, was) @ place_value[list(sites)]
+        rates = np.full(len(sources), rate)
+        entries += [(targets, sources, rates), (sources, sources, -rates)]
+    rows, columns, rates = map(np.concatenate, zip(*entries, strict=True))
+    return states, _evolve(rows, columns, rates, len(states), model._sites @ place_value, t)
 
 
 def patch_jumps(model):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from exact_laws import MOST_ERRORS, errors, lattice_jumps, law, random_rule, replays
+from exact_laws import MOST_ERRORS, errors, lattice_law, random_rule, replays
 
 import rps3
 
@@ -12,7 +12,7 @@ def one_hot(sites, model):
 
 
 def exact(model, t):
-    states, chances = law(tuple(model._sites.tolist()), lattice_jumps(model), t)
+    states, chances = lattice_law(model, t)
     return one_hot(states, model), chances
 
 
