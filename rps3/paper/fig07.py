@@ -79,7 +79,7 @@ def densities(job: Job, size: int, until: int, rates: dict[str, float], runs: in
 
 def draw(figure: Figure, data: Data) -> None:
     figure.set_size_inches(11, 7.8)
-    maps, curves = np.ravel(figure.subfigures(2, 1))
+    maps, curves = figure.subfigures(2, 1, squeeze=False).flat
     for ax, (name, d_rrs) in zip(maps.subplots(1, 2), MAPS.items(), strict=True):
         ax.set(title=f"({name}) d_rrs = {d_rrs}", aspect="equal")
         if name in data.done:

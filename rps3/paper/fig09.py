@@ -1,6 +1,7 @@
 """Fig. 9: the spiral's wavelength and speed against the Ginzburg-Landau equation."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,9 @@ LOW, HIGH = 1.55, 1.60
 def panels(size: Size) -> list[Panel]:
     side, until, powers = SIZES[size]
 
-    def panel(name: str, cases: list[tuple[float, float, float]], side: int) -> Panel:
+    def panel(name: str, cases: Sequence[tuple[float, float, float]], side: int) -> Panel:
         runs = [
-            [{"size": side, "exchange": exchange, "d_p": d_p, "method": "ssprk4"}, t]
+            ({"size": side, "exchange": exchange, "d_p": d_p, "method": "ssprk4"}, t)
             for exchange, d_p, t in cases
         ]
         return Panel(name, spirals, {"runs": runs}, sum(grids.seconds(*run) for run in runs))
@@ -53,7 +54,7 @@ def spirals(job: Job, runs: list[tuple[grids.Keywords, float]]) -> pd.DataFrame:
     def measure(run: tuple[grids.Keywords, float]) -> list[dict[str, Any]]:
         model, until = run
         field = rps3.FieldModel(**model, initial="quadrants", rng=job.seed)
-        found = []
+        found: list[Any] = []
         for t in grids.late_times(until)[::2]:
             field.advance(t - field.t)
             found.append(rps3.measure_spiral(field, timed=len(found) == 2))
