@@ -9,6 +9,7 @@ from typing import Any
 import mesa
 
 import rps3
+from abm.threads import in_parallel
 from benchmarks.harness import Row, fastest, ratio_row, run_script
 
 MEMORY = Path(__file__).parent / "peers" / "sweep_memory.py"
@@ -34,7 +35,16 @@ def two_workers() -> Row:
         scenario["until"] = round(scenario["until"] / timed_sweep(scenario, workers=1))
     one, two = (timed_sweep(scenario, replicates=LONG_RUNS, workers=count) for count in (1, 2))
     detail = f"{LONG_RUNS} runs of {one / LONG_RUNS:.2f} s: {one:.1f} s against {two:.1f} s"
+    detail += f"; bare models on two threads gain {ceiling(scenario):.2f}×"
     return ratio_row("sweep: two workers against one", one / two, 1.8, detail)
+
+
+def ceiling(scenario: dict[str, Any]) -> float:
+    """What the second core is worth for this work, with no sweep around it."""
+    models = [rps3.load_scenario(scenario).build() for _ in range(2)]
+    calls = [(model, 3 * scenario["until"]) for model in models]
+    in_turn = fastest(lambda: [rps3.LatticeModel.advance(*call) for call in calls], 1)
+    return in_turn / fastest(lambda: in_parallel(rps3.LatticeModel.advance, calls), 1)
 
 
 def tiny_runs(processes: int) -> Row:

@@ -1,10 +1,21 @@
 """The viewer in Chromium: frames a second with two 256² panes, and how soon controls answer."""
 
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from statistics import median
 from typing import Any
+from urllib.request import urlopen
+
+from websockets.sync.client import connect
 
 from benchmarks.harness import Row
-from tests.viewer_browser import Tab, chromium, viewer_server, what_is_missing
+from tests.viewer_browser import CHROMIUM_FLAGS, find_chromium, viewer_server, what_is_missing
 
 PANES = {
     "exact patches of 64 and field": "scenario=spirals&size=256",
@@ -14,6 +25,12 @@ PANES = {
 SECONDS = 5
 TRIALS = 10
 
+AWAIT_FRAMES = """async (count) => {
+    while (!(document.querySelector(".rps3")?.dataset.frames > count)) {
+        await new Promise((done) => setTimeout(done, 100));
+    }
+    return true;
+}"""
 # Only a frame that shows a later time counts.
 COUNT_FRAMES = """async (seconds) => {
     const shown = document.querySelector(".rps3").dataset;
@@ -60,17 +77,53 @@ TIME_CONTROLS = """async (trials) => {
 def measure() -> list[Row]:
     if missing := what_is_missing():
         return [Row("Viewer", "not measured", detail=missing)]
-    with viewer_server() as (address, _), chromium() as browser:
-        context = browser.new_context(viewport={"width": 1366, "height": 768})
-        return [row for name, q in PANES.items() for row in _rows(name, context, f"{address}?{q}")]
+    with viewer_server() as (address, _), bare_page() as call:
+        return [row for name, q in PANES.items() for row in _rows(name, call, f"{address}?{q}")]
 
 
-def _rows(name: str, context: Any, url: str) -> list[Row]:
-    tab = Tab(context, url)
-    tab.until("frames > 30")
-    frames, pace = tab.page.evaluate(COUNT_FRAMES, SECONDS)
-    times = tab.page.evaluate(TIME_CONTROLS, TRIALS)
-    tab.close()
+@contextmanager
+def bare_page() -> Iterator[Callable[..., Any]]:
+    """Calls to one Chromium page. Playwright would copy every frame that reaches it, at a cost
+    of a quarter of the machine."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        flags = ["--headless", "--remote-debugging-port=0", f"--user-data-dir={profile}"]
+        flags += ["--no-sandbox"] * (os.geteuid() == 0)
+        command = [find_chromium(), *CHROMIUM_FLAGS, *flags, "about:blank"]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as browser:
+            try:
+                with connect(_page_address(Path(profile)), proxy=None) as socket:
+
+                    def call(method: str, **params: Any) -> Any:
+                        socket.send(json.dumps({"id": 1, "method": method, "params": params}))
+                        return json.loads(socket.recv(timeout=120))["result"]
+
+                    yield call
+            finally:
+                browser.terminate()
+
+
+def _page_address(profile: Path) -> str:
+    for _ in range(300):
+        time.sleep(0.1)
+        with suppress(OSError, IndexError, StopIteration):
+            port = (profile / "DevToolsActivePort").read_text().split()[0]
+            pages = json.load(urlopen(f"http://127.0.0.1:{port}/json"))
+            return next(page["webSocketDebuggerUrl"] for page in pages if page["type"] == "page")
+    raise RuntimeError("Chromium did not start")
+
+
+def _rows(name: str, call: Callable[..., Any], url: str) -> list[Row]:
+    def run(function: str, argument: int) -> Any:
+        source = f"({function})({argument})"
+        answer = call("Runtime.evaluate", expression=source, awaitPromise=True, returnByValue=True)
+        return answer["result"]["value"]
+
+    window = {"width": 1366, "height": 768, "deviceScaleFactor": 1, "mobile": False}
+    call("Emulation.setDeviceMetricsOverride", **window)
+    call("Page.navigate", url=url)
+    run(AWAIT_FRAMES, 30)
+    frames, pace = run(COUNT_FRAMES, SECONDS)
+    times = run(TIME_CONTROLS, TRIALS)
     return [
         Row(
             f"Viewer, two 256² panes: {name}",
