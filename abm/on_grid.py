@@ -15,7 +15,7 @@ from abm.grid_agent import GridAgent
 from abm.moves import Choice, build_moves
 from abm.spatial import SpatialModel
 
-BYTES_PER_AGENT = 1500
+BYTES_PER_AGENT = 1600
 SECONDS_PER_ACTIVATION = 2e-5
 
 

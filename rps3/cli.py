@@ -1,5 +1,7 @@
 """The `rps3` command. Each subcommand is the function `command` of a module in `commands/`."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -50,12 +52,16 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Bad input ends in one line on standard error and exit status 2."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Collecting garbage during the imports and at exit only slows a small run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a user's letters
     warnings.formatwarning = lambda message, *_, **__: f"rps3: warning: {message}\n"
     try:
-        status = build_app()(arguments or ["--help"], prog_name="rps3", standalone_mode=False)
+        status = build_app()([*arguments] or ["--help"], prog_name="rps3", standalone_mode=False)
     except (typer.TyperException, ValueError, TypeError, OSError, MemoryError) as error:
         if os.environ.get("RPS3_TRACEBACK"):
             raise
