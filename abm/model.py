@@ -42,6 +42,7 @@ class Model(mesa.Model):
         seed: Any = None,
         **rates: Any,
     ) -> None:
+        self._attached_early = set(vars(self))  # by a subclass, before it called us
         if hasattr(rates.get("scenario"), "rng"):  # how Mesa 3.5's SolaraViz hands over a seed
             given = rates.pop("scenario").rng
             rng = given if rng is None and seed is None else rng
@@ -75,6 +76,8 @@ class Model(mesa.Model):
 
     def _start(self, agent_reporters: Mapping[str, Any] | None = None) -> None:
         """Finish construction, and collect the row of t = 0."""
+        if not isinstance(agent_reporters, Mapping | None):
+            raise TypeError("agent_reporters must map names to attributes or functions")
         self._rates_changed()
         reporters: dict[str, Any] = {"t": "t"}
         reporters |= {name: partial(_density, i) for i, name in enumerate(self.species)}
@@ -86,7 +89,7 @@ class Model(mesa.Model):
         }
         self.datacollector = mesa.DataCollector(reporters, of_agents or None)
         self._row_densities: np.ndarray | None = None
-        self._own_attributes = frozenset({*vars(self), "_own_attributes"})
+        self._own_attributes = {*vars(self), "_own_attributes"} - self._attached_early
         self._collect()
 
     def _collect(self) -> None:
@@ -194,7 +197,7 @@ class Model(mesa.Model):
     def __getstate__(self) -> dict[str, Any]:
         """What a copy needs beyond a checkpoint: the data, and whatever a user has attached."""
         attached = {k: v for k, v in vars(self).items() if k not in self._own_attributes}
-        return {**attached, "datacollector": self.datacollector}
+        return {**attached, "datacollector": self.datacollector, "running": self.running}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

@@ -37,10 +37,10 @@ class OnGrid(AgentBased, SpatialModel):
         agent_class: type[GridAgent] | None = None,
         **kwargs: Any,
     ) -> None:
+        super().__init__(**kwargs)
         self._grid: OrthogonalVonNeumannGrid | None = None
         self._members: list[Any] = []
         self._cells: list[Any] = []
-        super().__init__(**kwargs)
         self.activation = checks.choice("activation", activation, ["kernel", "agents"])
         self._settings["activation"] = self.activation
         self.agent_class = agent_class or self.agent_class

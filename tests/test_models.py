@@ -91,6 +91,20 @@ def test_a_restored_model_goes_on_bit_for_bit(build, way, tmp_path):
     pd.testing.assert_frame_equal(rows(twin), rows(model), check_exact=True)
 
 
+class Labelled(rps3.LatticeModel):
+    def __init__(self, label):
+        self.before = label
+        super().__init__(size=4, exchange=1, rng=1)
+        self.after = label
+
+
+def test_a_copy_of_a_subclass_keeps_its_attributes():
+    model = Labelled("mine")
+    model.running = False
+    twin = pickle.loads(pickle.dumps(model))
+    assert (twin.before, twin.after, twin.running) == ("mine", "mine", False)
+
+
 def test_a_damaged_or_newer_checkpoint_is_named(tmp_path, monkeypatch):
     path = tmp_path / "model.npz"
     with monkeypatch.context() as patch:
