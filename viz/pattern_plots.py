@@ -73,7 +73,7 @@ def plot_correlation(
     ax.axhline(0, color="0.8", linewidth=0.8)
     ax.plot(curve.distance, curve.correlation, color=INK)
     if length is not None:
-        ax.plot([0, length, length], [1 / np.e, 1 / np.e, 0], ":", color="tab:red")
+        ax.plot([0, length, length], [np.exp(-1), np.exp(-1), 0], ":", color="tab:red")
         ax.set_xlim(0, min(curve.distance.max(), 15 * length))
     title = "no correlation length" if length is None else f"correlation length {length:.3g}"
     ax.set(xlabel="distance (cells)", ylabel="correlation", title=title)

@@ -66,11 +66,11 @@ def correlation_length(
     None if the field is uniform, is white noise, or stays correlated over half the grid.
     """
     curve = correlation_function(take_snapshot(field, boundary, rule))
-    below = np.flatnonzero(curve.correlation < 1 / np.e)
+    below = np.flatnonzero(curve.correlation < np.exp(-1))
     if not below.size:
         return None
     pair = curve.iloc[[below[0], below[0] - 1]]
-    return float(np.interp(1 / np.e, pair.correlation, pair.distance))
+    return float(np.interp(np.exp(-1), pair.correlation, pair.distance))
 
 
 def _spectrum(snapshot: Snapshot) -> Spectrum:
