@@ -9,9 +9,13 @@ import subprocess
 import sys
 
 _LOOP = """
-import os, sys
+import contextlib, os, sys
 os.sched_setaffinity(0, {int(sys.argv[1])})
 os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+# Linux may share the cores out by session first, and a sweep's workers have their own.
+os.setsid()
+with contextlib.suppress(OSError), open("/proc/self/autogroup", "w") as group:
+    group.write("19")
 while os.getppid() == int(sys.argv[2]):
     pass
 """
