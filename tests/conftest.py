@@ -1,7 +1,10 @@
 import gc
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+from rps3.cli import main
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -19,3 +22,16 @@ settings.load_profile("seeded")
 def pytest_collection_finish():
     # Compiling makes many objects, and each collection would walk every imported module again.
     gc.freeze()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command line in a scratch folder. Gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def cli(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return stop.value.code, *capsys.readouterr()
+
+    return cli

@@ -26,19 +26,7 @@ SIZES = {"tiny": (4, 16, 2), "default": (4, 256, 120), "full": (4, 256, 400)}
 
 
 def panels(size: Size) -> list[Panel]:
-    k, side, until = SIZES[size]
-    box = {"size": side, "boundary": "closed"}
-    return [
-        grids.spiral_panel(
-            STUDY.panel(way, capacity),
-            grids.coarsened(PAPER | {"capacity": capacity}, k) | box | keywords,
-            k,
-            until,
-            capacity=capacity,
-        )
-        for way, keywords in WAYS.items()
-        for capacity in STUDY.values
-    ]
+    return STUDY.boxed_spirals(PAPER, "capacity", WAYS, *SIZES[size])
 
 
 def note(size: Size) -> str:

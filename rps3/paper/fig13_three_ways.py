@@ -20,19 +20,7 @@ SIZES = {"tiny": (6, 16, 1), "default": (6, 128, 80), "full": (6, 256, 400)}
 
 
 def panels(size: Size) -> list[Panel]:
-    k, side, until = SIZES[size]
-    box = {"size": side, "boundary": "closed"}
-    return [
-        grids.spiral_panel(
-            STUDY.panel(way, chase),
-            grids.coarsened(PAPER | {"chase": chase}, k) | box | keywords,
-            k,
-            until,
-            chase=chase,
-        )
-        for way, keywords in CHASE_WAYS.items()
-        for chase in STUDY.values
-    ]
+    return STUDY.boxed_spirals(PAPER, "chase", CHASE_WAYS, *SIZES[size])
 
 
 def note(size: Size) -> str:

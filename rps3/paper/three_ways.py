@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rps3.paper import Data, Finding, above, claim, grids, within
+from rps3.paper import Data, Finding, Panel, above, claim, grids, within
 from rps3.paper.claims import Claim
 
 TOLERANCE = 0.15
@@ -39,6 +39,29 @@ class ThreeWays:
     def lengths(self, data: Data, way: str) -> pd.DataFrame:
         found = self.measure(data, *(self.panel(way, value) for value in self.values))
         return found.set_axis(self.values)
+
+    def boxed_spirals(
+        self,
+        paper: dict[str, Any],
+        varied: str,
+        ways: dict[str, dict[str, Any]],
+        k: int,
+        side: int,
+        until: float,
+    ) -> list[Panel]:
+        """One spiral in a closed box, for each way and each value of the keyword `varied`."""
+        box = {"size": side, "boundary": "closed"}
+        return [
+            grids.spiral_panel(
+                self.panel(way, value),
+                grids.coarsened(paper | {varied: value}, k) | box | keywords,
+                k,
+                until,
+                **{varied: value},
+            )
+            for way, keywords in ways.items()
+            for value in self.values
+        ]
 
     def draw(self, figure: Figure, data: Data) -> None:
         figure.set_size_inches(12, 8.6)

@@ -6,21 +6,9 @@ import pandas as pd
 import pytest
 
 import rps3
-from rps3.cli import COMMANDS, main
+from rps3.cli import COMMANDS
 from rps3.commands.common import print_json
 from scenarios.scenario import bundled_scenarios
-
-
-@pytest.fixture
-def call(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_help_names_every_command_and_imports_nothing_heavy():
@@ -32,20 +20,20 @@ def test_help_names_every_command_and_imports_nothing_heavy():
     assert all(f"\n  {name} " in done.stdout for name in COMMANDS)
 
 
-def test_version_and_list(call):
-    assert call("--version") == (0, f"rps3 {rps3.__version__}\n", "")
-    listed = json.loads(call("list --json")[1])
+def test_version_and_list(cli):
+    assert cli("--version") == (0, f"rps3 {rps3.__version__}\n", "")
+    listed = json.loads(cli("list --json")[1])
     assert [entry["name"] for entry in listed] == bundled_scenarios()
-    assert all(entry["description"] in call("list")[1] for entry in listed)
+    assert all(entry["description"] in cli("list")[1] for entry in listed)
 
 
-def test_run_twice_then_resume(call, tmp_path):
+def test_run_twice_then_resume(cli, tmp_path):
     line = "run extinction --set n=3e1 --set Until=2,5 --set interval=1"
-    status, text, errors = call(line)
+    status, text, errors = cli(line)
     assert (status, errors) == (0, "")
     assert "seed 1, t = 2.5" in text
-    assert json.loads(call(f"{line} --json")[1])["out"].endswith("extinction-2")
-    report = json.loads(call("resume runs/extinction --until 4 --json")[1])
+    assert json.loads(cli(f"{line} --json")[1])["out"].endswith("extinction-2")
+    report = json.loads(cli("resume runs/extinction --until 4 --json")[1])
     series = pd.read_csv(tmp_path / "runs/extinction/series.csv", index_col="t")
     assert series.index.tolist() == [0, 1, 2, 3, 4]
     assert report["densities"] == pytest.approx(series.iloc[-1].to_dict())
@@ -71,8 +59,8 @@ def test_run_twice_then_resume(call, tmp_path):
         ("rnu", "run"),
     ],
 )
-def test_bad_input_is_one_line_and_status_2(call, tmp_path, line, named):
-    status, text, errors = call(line)
+def test_bad_input_is_one_line_and_status_2(cli, tmp_path, line, named):
+    status, text, errors = cli(line)
     assert (status, text, errors.count("\n")) == (2, "", 1)
     assert named in errors
     assert not list(tmp_path.iterdir())

@@ -16,7 +16,6 @@ import rps3
 from abm.rule import bundled_rules
 from abm.threads import thread_count
 from fields.patterns import summarise_pattern
-from rps3.cli import main
 from scenarios.sweep import dispatch
 
 pytestmark = pytest.mark.filterwarnings("error:.*runs failed")
@@ -44,18 +43,6 @@ def performed(monkeypatch):
 
     monkeypatch.setattr(dispatch, "run_batch", counting)
     return runs
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def cli(line):
-        with pytest.raises(SystemExit) as exit:
-            main(line.split())
-        return exit.value.code, *capsys.readouterr()
-
-    return cli
 
 
 def test_a_row_a_run_in_the_order_asked(tmp_path):
